@@ -1,0 +1,43 @@
+"""dictgen: find the bad part of an analog board from its SPICE netlist and a few readings."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from dictgen.errors import DictgenError, DictgenWarning, InputError
+from dictgen.version import __version__
+
+if TYPE_CHECKING:
+    from dictgen.api.building import build, draft_plan, virtual_boards
+    from dictgen.api.dictionary import Dictionary
+    from dictgen.plan.plan import Plan
+    from dictgen.sbt.answers import Answer, Evidence, Suspect
+
+__all__ = [
+    "Answer",
+    "DictgenError",
+    "DictgenWarning",
+    "Dictionary",
+    "Evidence",
+    "InputError",
+    "Plan",
+    "Suspect",
+    "__version__",
+    "build",
+    "draft_plan",
+    "virtual_boards",
+]
+
+# Searched in order on first use, so that a worker or a lookup imports only what it needs.
+_MODULES = ("plan.plan", "sbt.answers", "api.dictionary", "api.building")
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__:
+        for module in _MODULES:
+            if found := getattr(import_module(f"dictgen.{module}"), name, None):
+                return found
+    raise AttributeError(f"module 'dictgen' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from dictgen.cli.main import main
+
+main()

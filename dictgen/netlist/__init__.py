@@ -1,0 +1,1 @@
+"""SPICE text as parts and blocks."""

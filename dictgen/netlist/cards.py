@@ -1,0 +1,178 @@
+"""A netlist's files as one list of cards: statements without comments, scripts or includes."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+
+from dictgen.errors import InputError, warn
+from dictgen.text import MAX_FILE_BYTES, find_ignoring_case, read_text
+
+MAX_INCLUDE_DEPTH = 32
+MAX_INCLUDES = 5_000
+MAX_CARD_LENGTH = 1_000_000
+
+# `$` starts a comment, but not the PSpice nodes `$N_0001` and `$G_VCC`.
+_COMMENT = re.compile(r";|(?:^|\s)(?://|\$(?![NGDngd]_\w))")
+_SKIPPED = {".control": ".endc", ".aliases": ".endaliases"}
+_INCLUDES = {".include", ".inc", ".incl", ".lib"}
+_PART_LINE = re.compile(r"[RCLVI]\w*\d\w*\s+\S+\s+\S+\s+(?:DC\s+|AC\s+)?[-+.\d{]\S*", re.I)
+
+
+class Card(NamedTuple):
+    """One statement, with its continuation lines joined."""
+
+    text: str
+    file: str
+    line: int
+
+    @property
+    def keyword(self) -> str:
+        return self.text.split(None, 1)[0].lower()
+
+    @property
+    def body(self) -> str:
+        return self.text[len(self.text.split(None, 1)[0]) :].strip()
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}, line {self.line}"
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.place}: {message}")
+
+
+@dataclass
+class CardReader:
+    """Reads a netlist and all that it includes."""
+
+    folders: Sequence[Path]
+    """Where to search for an include that is not at its path."""
+    missing: list[tuple[Card, str]] = field(default_factory=list)
+    """Includes that were not found. That is an error only if something needs them."""
+    _seen: set[tuple[Path, str]] = field(default_factory=set)
+    _depth: int = 0
+    _includes: int = 0
+    _size: int = 0
+
+    def read(self, text: str, path: Path) -> list[Card]:
+        title, _, rest = text.partition("\n")
+        if _PART_LINE.fullmatch(title.strip()):
+            warn(f'{path}, line 1: SPICE takes the first line as a title, so "{title.strip()}" is no part.')
+        first = title if title.startswith(".") else ""
+        cards = []
+        for card in _join(f"{first}\n{rest}", str(path)):
+            if card.keyword == ".end":
+                break
+            cards.append(card)
+        return list(self._expand(cards, path, "", ((path.resolve(), ""),)))
+
+    def _expand(
+        self, cards: list[Card], path: Path, section: str, chain: tuple[tuple[Path, str], ...]
+    ) -> Iterator[Card]:
+        for card in _in_section(cards, section):
+            keyword = card.keyword
+            if keyword in _INCLUDES:
+                yield from self._include(card, path, chain)
+            elif keyword != ".end":
+                self._depth += (keyword == ".subckt") - (keyword == ".ends")
+                yield card
+
+    def _include(self, card: Card, parent: Path, chain: tuple[tuple[Path, str], ...]) -> Iterator[Card]:
+        name, section = _target(card)
+        path = self._find(name, parent.parent)
+        if path is None:
+            self.missing.append((card, name))
+            return
+        key = (path.resolve(), section)
+        if key in chain:
+            raise card.error(f"{path.name} includes itself, directly or through other files.")
+        if len(chain) > MAX_INCLUDE_DEPTH:
+            raise card.error(f"includes are nested deeper than the limit of {MAX_INCLUDE_DEPTH}.")
+        if key in self._seen:
+            return
+        if not self._depth:  # What a subcircuit includes is local to it.
+            self._seen.add(key)
+        text = read_text(path)
+        self._includes += 1
+        self._size += len(text)
+        if self._includes > MAX_INCLUDES or self._size > MAX_FILE_BYTES:
+            raise card.error(
+                f"the includes pass the limit of {MAX_INCLUDES:,} files or {MAX_FILE_BYTES // 10**6} MB."
+            )
+        cards = list(_join(text, str(path)))
+        if section and not any(x.keyword == ".lib" and x.body.lower() == section for x in cards):
+            raise card.error(f'{path.name} has no section "{section}".')
+        yield from self._expand(cards, path, section, (*chain, key))
+
+    def _find(self, name: str, beside: Path) -> Path | None:
+        """At its path, then by its base name in any letter case."""
+        written = PureWindowsPath(name)
+        folders = [beside, *self.folders]
+        steps = written.parts[bool(written.anchor) :]
+        places = [(Path("/"), steps)] if name.startswith("/") else []
+        places += [(folder, tail) for tail in (steps, (written.name,)) for folder in folders]
+        for folder, tail in places:
+            if (found := find_ignoring_case(folder, tail)) and found.is_file():
+                return found
+        return None
+
+
+def _target(card: Card) -> tuple[str, str]:
+    """The file and the section that an include names. Windows paths hold unquoted spaces."""
+    if quoted := re.fullmatch(r"""(["'])(.+?)\1\s*(\S*)""", card.body):
+        return quoted[2], quoted[3].lower()
+    if not card.body:
+        raise card.error(f"{card.keyword} names no file.")
+    words = card.body.rsplit(None, 1)
+    if card.keyword == ".lib" and len(words) == 2 and not re.search(r"[.\\/]", words[1]):
+        return words[0], words[1].lower()
+    return card.body, ""
+
+
+def _in_section(cards: list[Card], wanted: str) -> Iterator[Card]:
+    """The cards between `.lib NAME` and `.endl`, or for no name those outside every section."""
+    if not any(card.keyword == ".endl" for card in cards):
+        yield from cards
+        return
+    current = ""
+    for card in cards:
+        if card.keyword == ".lib" and re.fullmatch(r"[\w-]+", card.body):
+            current = card.body.lower()
+        elif card.keyword == ".endl":
+            current = ""
+        elif current == wanted:
+            yield card
+
+
+def _join(text: str, file: str) -> Iterator[Card]:
+    """Cards from lines. Scripts (`.control` blocks, and `*#` lines as comments) are dropped here."""
+    pieces: list[str] = []
+    start, skip_to, opened = 0, "", 0
+    for number, raw in enumerate(text.split("\n"), 1):
+        line = raw.strip().strip("\x1a")
+        if not line or line[0] in "*#" or not (line := " ".join(_COMMENT.split(line, 1)[0].split())):
+            continue
+        keyword = line.partition(" ")[0].lower()
+        if skip_to:
+            skip_to = "" if keyword == skip_to else skip_to
+        elif keyword in _SKIPPED:
+            skip_to, opened = _SKIPPED[keyword], number
+        elif line[0] == "+":
+            pieces += [line[1:].strip()] * bool(pieces)
+        else:
+            if pieces:
+                yield _card(pieces, file, start)
+            pieces, start = [line], number
+    if skip_to:
+        raise InputError(f"{file}, line {opened}: this block has no {skip_to}.")
+    if pieces:
+        yield _card(pieces, file, start)
+
+
+def _card(pieces: list[str], file: str, line: int) -> Card:
+    card = Card(" ".join(pieces).strip(), file, line)
+    if len(card.text) > MAX_CARD_LENGTH:
+        raise card.error(f"the statement is longer than the limit of {MAX_CARD_LENGTH:,} characters.")
+    return card

@@ -1,0 +1,59 @@
+"""Dot cards. Only those that describe the circuit reach ngspice, and only with known settings."""
+
+import re
+from dataclasses import dataclass, field
+
+from dictgen.netlist import fields
+from dictgen.netlist.cards import Card
+from dictgen.units import spice_number
+
+_ANALYSES = {".op", ".ac", ".tran", ".dc"}
+_OUTPUT = {
+    *(".title", ".print", ".plot", ".probe", ".probe64", ".save", ".meas", ".measure", ".four", ".width"),
+    *(".backanno", ".noise", ".tf", ".sens", ".pz", ".disto", ".sp", ".net", ".wave", ".watch", ".graph"),
+    *(".csparam", ".endc", ".endl", ".protect", ".unprotect", ".prot", ".unprot", ".autoconverge"),
+}
+_NUMERIC_OPTIONS = {
+    *("reltol", "abstol", "vntol", "chgtol", "trtol", "gmin", "rshunt", "cshunt", "rseries", "pivtol"),
+    *("pivrel", "itl1", "itl2", "itl4", "gminsteps", "srcsteps", "maxord", "xmu", "tnom", "temp"),
+    *("scale", "defl", "defw", "defad", "defas"),
+}
+
+
+@dataclass
+class Directives:
+    """What a netlist's dot cards say."""
+
+    options: dict[str, str] = field(default_factory=dict)
+    globals: list[str] = field(default_factory=list)
+    analyses: list[Card] = field(default_factory=list)
+    ignored: list[Card] = field(default_factory=list)
+    """Cards that might have changed the circuit in the simulator that they were written for."""
+
+    def read(self, card: Card) -> str | None:
+        """Take in a dot card. Returns its text if it must stay where it is."""
+        keyword = re.split(r"[ (]", card.keyword)[0]
+        if keyword in (".ic", ".nodeset", ".if", ".elseif", ".else", ".endif"):
+            return card.text
+        if keyword in (".option", ".options", ".opt"):
+            self._read_options(card)
+        elif keyword == ".temp":
+            given = fields.words(card.body.lstrip("= "))
+            self.options |= {"temp": fields.value(given[0])} if given else {}
+        elif keyword == ".global":
+            self.globals += [x for x in map(fields.node, fields.words(card.body)) if x != fields.GROUND]
+        elif keyword in _ANALYSES:
+            self.analyses.append(card)
+        elif keyword in (".alter", ".connect"):
+            raise card.error(f"ngspice has no {keyword}. Edit the circuit itself.")
+        elif keyword not in _OUTPUT and not keyword.startswith(".probe"):
+            self.ignored.append(card)
+        return None
+
+    def _read_options(self, card: Card) -> None:
+        for key, text in fields.settings(card.body)[1].items():
+            first = [*fields.words(text.lower()), ""][0]
+            if key in _NUMERIC_OPTIONS and (spice_number(first) is not None or first.startswith("{")):
+                self.options[key] = fields.value(first)
+            elif key == "method" and first in ("gear", "trap", "trapezoidal"):
+                self.options[key] = first

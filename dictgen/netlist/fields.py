@@ -1,0 +1,53 @@
+"""Splitting a card into words, `key=value` settings and values."""
+
+import re
+
+from dictgen.netlist.cards import Card
+from dictgen.netlist.expressions import plain_numbers
+from dictgen.units import spice_number
+
+_MARK = re.compile(r"[{}'\"]|(?<![^\s,(:])([A-Za-z_][\w.#]*)\s*=(?!=)")
+_WORD = re.compile(r"""\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|"[^"]*"|[^\s,()]+""")
+GROUND = "0"
+
+
+def words(text: str) -> list[str]:
+    """Words between spaces, commas and brackets. An expression in braces or quotes is one word."""
+    return _WORD.findall(text)
+
+
+def settings(text: str) -> tuple[str, dict[str, str]]:
+    """The text before the first `key=`, and each key, in lower case, with the text that follows it."""
+    marks, depth, quote = [], 0, ""
+    for mark in _MARK.finditer(text):
+        if mark[1]:
+            marks += [mark] * (not depth and not quote)
+        elif mark[0] in "{}":
+            depth += 1 if mark[0] == "{" else -1
+        elif quote in ("", mark[0]):
+            quote = "" if quote else mark[0]
+    starts = [mark.start() for mark in marks] + [len(text)]
+    found = {x[1].lower(): text[x.end() : end].strip(" ,") for x, end in zip(marks, starts[1:], strict=True)}
+    return text[: starts[0]].strip(), found
+
+
+def value(text: str) -> str:
+    """A number, or a bare, quoted or braced expression, in a form that every ngspice reads alike."""
+    if (number := spice_number(text)) is not None:
+        return repr(number).removesuffix(".0")
+    if len(words(text)) == 1 and text[0] + text[-1] in ("{}", "''", '""'):
+        text = text[1:-1]
+    return "{" + plain_numbers(text).replace("{", "(").replace("}", ")").replace("'", "").strip() + "}"
+
+
+def values(card: Card, found: dict[str, str]) -> dict[str, str]:
+    for key, text in found.items():
+        if not text:
+            raise card.error(f'"{key}=" has no value.')
+    return {key: value(text) for key, text in found.items()}
+
+
+def node(name: str) -> str:
+    """Node names ignore letter case, and `gnd` is ground."""
+    name = name.lower()
+    return GROUND if name == "gnd" else name

@@ -1,0 +1,85 @@
+"""Device models: `.model` cards."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+from dictgen.netlist import fields
+from dictgen.netlist.cards import Card
+from dictgen.units import spice_number
+
+_HEAD = re.compile(r"([^\s(]+)\s+(?:ako:\s*([^\s(]+)\s*)?([a-z]\w*(?![\w=]|\s+=))?(.*)", re.I)
+_RATINGS = {
+    *("mfg", "type", "vceo", "icrating", "iave", "ipk", "irms", "vpk", "diss", "vds", "qg", "vp"),
+    *("t_measured", "t_rel_global", "t_rel_local", "t_abs"),
+}
+_FLAGS = {"nchan", "pchan"}
+CODE_MODELS = {
+    *("gain", "summer", "mult", "divide", "limit", "climit", "pwl", "aswitch", "zener", "ilimit", "hyst"),
+    *("d_dt", "int", "s_xfer", "slew", "lcouple", "core", "sidiode", "pswitch", "potentiometer"),
+}
+"""XSPICE's analog blocks. Others are digital, read files or start programs."""
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    kind: str
+    parameters: dict[str, str]
+    flags: tuple[str, ...]
+    card: Card
+    dropped: tuple[str, ...] = ()
+    """Keys that were left out, because they would stop ngspice and change no result."""
+
+    def __str__(self) -> str:
+        # The flags go inside the brackets: ngspice 39 hangs on `vdmos nchan (...)`.
+        text = " ".join([*self.flags, *(f"{key}={value}" for key, value in self.parameters.items())])
+        return f".model {self.name} {self.kind}" + (f" ({text})" if text else "")
+
+
+def model_name(card: Card) -> str:
+    return re.split(r"[\s(]", card.body, maxsplit=1)[0].lower()
+
+
+def parse_model(card: Card, find: Callable[[str], Card | None], depth: int = 0) -> Model:
+    """Read a model. `find` gives the card of another, for PSpice's "a kind of"."""
+    head = _HEAD.fullmatch(card.body)
+    if head is None or not (head[2] or head[3]):
+        raise card.error("a model needs a name and a type.")
+    kind, parameters = (head[3] or "").lower(), {}
+    flags: tuple[str, ...] = ()
+    if head[2]:
+        if (base_card := find(head[2].lower())) is None or depth > 20:
+            raise card.error(f'model {head[1]} is a kind of "{head[2]}", which is not defined.')
+        base = parse_model(base_card, find, depth + 1)
+        kind, parameters, flags = kind or base.kind, dict(base.parameters), base.flags
+    before, found = fields.settings(head[4])
+    loose = [word.lower() for word in fields.words(before)]
+    dropped = []
+    for key, text in found.items():
+        if kind in CODE_MODELS:
+            parameters[key] = text.rstrip(") ")
+            continue
+        first, *others = fields.words(text) or [""]
+        loose += [word.lower() for word in others]
+        if key in _RATINGS or (key == "ron" and kind == "vdmos"):
+            dropped.append(key)
+        elif key == "version":
+            parameters[key] = first
+        elif first:
+            bare = spice_number(first) is None and first[0] not in "{'"
+            parameters[key] = fields.value(_balanced(text) if bare else first)
+    if kind == "lpnp":
+        kind, parameters = "pnp", parameters | {"subs": "-1"}
+    # SPICE2 lets `IS 1e-14` stand for `IS=1e-14`.
+    for key, text in pairwise(loose):
+        if key.isalnum() and key[0].isalpha() and spice_number(text) is not None and key not in _RATINGS:
+            parameters.setdefault(key, fields.value(text))
+    flags = tuple(word for word in loose if word in _FLAGS) or flags
+    return Model(head[1].lower(), kind, parameters, flags, card, tuple(dropped))
+
+
+def _balanced(text: str) -> str:
+    """A bare expression without the bracket that closes the model."""
+    return text.rstrip()[:-1] if text.count(")") > text.count("(") else text

@@ -1,0 +1,201 @@
+"""From a netlist file to a `Netlist`: follow what the top level uses, and say what was repaired."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path, PureWindowsPath
+
+from dictgen.errors import InputError, did_you_mean, listing, warn
+from dictgen.netlist import fields
+from dictgen.netlist.cards import Card, CardReader
+from dictgen.netlist.circuit import Block, Netlist
+from dictgen.netlist.directives import Directives
+from dictgen.netlist.elements import PARASITICS, Element, Undefined, parse_element
+from dictgen.netlist.models import Model, parse_model
+from dictgen.netlist.outline import Definition, outline
+from dictgen.netlist.parameters import settle_parameters
+from dictgen.netlist.sources import Drive
+from dictgen.text import read_text
+
+MAX_ELEMENTS = 200_000
+MAX_SUBCIRCUIT_DEPTH = 50
+
+_SCHEMATICS = {
+    ".asc": "In LTspice, choose View > SPICE Netlist, and use the .net file that it writes",
+    ".kicad_sch": "In KiCad, choose File > Export > Netlist, and the SPICE tab",
+    ".sch": "Export a SPICE netlist from the program that drew it",
+}
+
+
+def read_netlist(path: Path, *, libraries: Sequence[Path] = (), ground: str | None = None) -> Netlist:
+    if advice := _SCHEMATICS.get(path.suffix.lower()):
+        raise InputError(f"{path}: is a schematic, and dictgen needs a netlist. {advice}.")
+    return parse_netlist(read_text(path), path, libraries=libraries, ground=ground)
+
+
+def parse_netlist(
+    text: str, path: Path, *, libraries: Sequence[Path] = (), ground: str | None = None
+) -> Netlist:
+    """Read a netlist's text. `path` names it in messages, and includes are sought beside it."""
+    if re.match(r"\s*(\(export\b|\(kicad_sch\b|<\?xml|Version 4)", text):
+        raise InputError(f"{path}: is a schematic or a board netlist. Export a SPICE netlist.")
+    cards = CardReader([path.parent, *libraries])
+    resolver = _Resolver(outline(cards.read(text, path), str(path)), cards.missing)
+    netlist = resolver.netlist(str(path))
+    _ground(netlist, ground)
+    for part in netlist.parts:
+        part.value  # noqa: B018  A bad expression is refused now, with its line.
+    for card, name in cards.missing:
+        warn(f"{card.place}: {PureWindowsPath(name).name} was not found, and nothing needs it.")
+    for card in resolver.directives.ignored:
+        warn(f"{card.place}: {card.keyword[:40]} is ignored.")
+    if netlist.floating:
+        resolver.repairs.append(f"tied {listing(netlist.floating)} to ground by 1e12 ohms for a DC path")
+    if resolver.repairs:
+        warn(f"{path}: repaired for ngspice: {listing(dict.fromkeys(resolver.repairs), 12)}.")
+    return netlist
+
+
+def _ground(netlist: Netlist, name: str | None) -> None:
+    if name is not None and (node := fields.node(name)) != fields.GROUND:
+        nodes = list(dict.fromkeys(x for element in netlist.top.elements for x in element.nodes))
+        if node not in nodes:
+            raise InputError(f'{netlist.name}: has no node "{name}" for ground.{did_you_mean(name, nodes)}')
+        card = Card("", netlist.name, 1)
+        netlist.top.body.append(Element("Vdictgen_ground", (node, fields.GROUND), card, drive=Drive("0")))
+    blocks = [netlist.top, *netlist.blocks.values()]
+    if not any(fields.GROUND in element.nodes for block in blocks for element in block.elements):
+        raise InputError(
+            f"{netlist.name}: has no ground. Call the reference node 0 or GND, or name it in the plan, "
+            f'as in ground = "{[*netlist.top.elements[0].nodes, "com"][:2][-1]}".'
+        )
+
+
+class _Resolver:
+    """Reads the definitions that the top level reaches, and lifts nested subcircuits to the top."""
+
+    def __init__(self, top: Definition, missing: list[tuple[Card, str]]) -> None:
+        self.top = top
+        self.missing = missing
+        self.directives = Directives()
+        self.repairs: list[str] = []
+        self.blocks: dict[Definition, Block] = {top: Block()}
+        self.sizes: dict[Definition, int] = {}
+        self.models: dict[Card, Model] = {}
+        self.names: set[str] = set()
+
+    def netlist(self, name: str) -> Netlist:
+        self.fill(self.top, ())
+        top, *others = self.blocks.values()
+        if not top.elements:
+            lost = f" {self.missing[0][1]} was not found." if self.missing else ""
+            raise InputError(f"{name}: holds no parts outside subcircuit definitions.{lost}")
+        options = self.directives.options
+        expressions = " ".join(text for text in options.values() if text.startswith("{"))
+        self.repairs += settle_parameters([(x, source) for source, x in self.blocks.items()], expressions)
+        nodes = tuple(dict.fromkeys(self.directives.globals))
+        return Netlist(name, top, {x.name: x for x in others}, options, nodes, self.directives.analyses)
+
+    def fill(self, definition: Definition, callers: tuple[Definition, ...]) -> None:
+        block, size = self.blocks[definition], 0
+        seen: dict[str, Card] = {}
+        for card in definition.body:
+            if card.text.startswith("."):
+                block.body += filter(None, [self.directives.read(card)])
+                seen = {} if card.keyword.startswith(".else") else seen
+                continue
+            element = self.element(card, definition)
+            if (earlier := seen.setdefault(element.name.lower(), card)) is not card:
+                raise card.error(f"{element.name} is already defined at {earlier.place}.")
+            if element.kind == "X":
+                element, inner = self.instance(element, definition, (*callers, definition))
+                size += self.sizes[inner]
+            block.body.append(element)
+            size += 1
+            if size > MAX_ELEMENTS:
+                raise card.error(f"the circuit expands to more than the limit of {MAX_ELEMENTS:,} elements.")
+        self.sizes[definition] = size
+
+    def element(self, card: Card, definition: Definition) -> Element:
+        try:
+            element = parse_element(card, lambda name: self.find_model(name, definition))
+        except Undefined as error:
+            known = [name for x in definition.lineage() for name in x.models]
+            raise self.undefined(card, "model", str(error), known) from None
+        if element.model and element.kind != "X":
+            self.use_model(element.model, definition)
+        if "?" in element.nodes:
+            nodes = [f"nc_{element.name}_{i}".lower() if x == "?" else x for i, x in enumerate(element.nodes)]
+            element = replace(element, nodes=tuple(nodes))
+            self.repairs.append('left each pin on node "?" unconnected')
+        if parasitics := [key for key in PARASITICS if key in element.options and element.kind != "X"]:
+            self.repairs.append(f"added elements for {'/'.join(parasitics)} of {element.name}")
+        if element.kind in "RCLVI":
+            self.note_numbers(card, element)
+        return element
+
+    def note_numbers(self, card: Card, element: Element) -> None:
+        for word in fields.words(card.text)[3:]:
+            if re.fullmatch(r"\d+[kmunprg]\d+|[\d.]+μ\w*", word, re.I) and word.lower() != element.model:
+                self.repairs.append(f"read {word} as {fields.value(word)}")
+            if element.kind == "R" and re.fullmatch(r"[\d.]+M(?![Ee][Gg])\w*", word):
+                warn(f"{card.place}: {element.name} = {word} is in milliohms. For megohms write Meg.")
+
+    def find_model(self, name: str, definition: Definition) -> Model | None:
+        cards = next((x.models[name] for x in definition.lineage() if name in x.models), None)
+        return self.model(cards[0], definition) if cards else None
+
+    def model(self, card: Card, definition: Definition) -> Model:
+        def find(name: str) -> Card | None:
+            return next((x.models[name][0] for x in definition.lineage() if name in x.models), None)
+
+        if card not in self.models:
+            self.models[card] = parse_model(card, find)
+        return self.models[card]
+
+    def use_model(self, name: str, definition: Definition) -> None:
+        owner = next(x for x in definition.lineage() if name in x.models)
+        block = self.blocks[self.top if owner is self.top else definition]
+        for card in owner.models[name]:
+            model = self.model(card, definition)
+            block.models[model.name] = model
+            if model.dropped:
+                self.repairs.append(f"left {'/'.join(model.dropped)} out of model {model.name}")
+
+    def instance(
+        self, element: Element, definition: Definition, callers: tuple[Definition, ...]
+    ) -> tuple[Element, Definition]:
+        name, card = element.model or "", element.card
+        inner = next((x.children[name] for x in definition.lineage() if name in x.children), None)
+        if inner is None:
+            known = [name for x in definition.lineage() for name in x.children]
+            raise self.undefined(card, "subcircuit", name, known)
+        if inner in callers:
+            raise card.error(f"subcircuit {name} contains itself.")
+        if len(callers) > MAX_SUBCIRCUIT_DEPTH:
+            raise card.error(f"subcircuits are nested deeper than the limit of {MAX_SUBCIRCUIT_DEPTH}.")
+        if inner not in self.blocks:
+            self.blocks[inner] = self.header(inner, name)
+            self.fill(inner, callers)
+        block = self.blocks[inner]
+        if len(element.nodes) != len(block.pins):
+            raise card.error(
+                f"{element.name} has {len(element.nodes)} nodes, but subcircuit {name} at "
+                f"{inner.card.place} has {len(block.pins)} pins."
+            )
+        return replace(element, model=block.name), inner
+
+    def header(self, definition: Definition, name: str) -> Block:
+        before, found = fields.settings(re.sub(r"\bparams:", " ", definition.card.body, flags=re.I))
+        while name in self.names:
+            name += "_"
+        self.names.add(name)
+        pins = tuple(word.lower() for word in fields.words(before)[1:])
+        return Block(name, pins, fields.values(definition.card, found))
+
+    def undefined(self, card: Card, what: str, name: str, known: list[str]) -> InputError:
+        advice = did_you_mean(name, known[:5000])
+        if self.missing:
+            files = listing(dict.fromkeys(PureWindowsPath(file).name for _, file in self.missing))
+            advice = f" {files} was not found: put it beside the netlist, or in the plan's libraries."
+        return card.error(f'{card.text.split()[0]} uses {what} "{name}", which is not defined.{advice}')
