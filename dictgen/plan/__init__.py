@@ -1,0 +1,1 @@
+"""What to test and what can go wrong: tests, tolerances and faults."""

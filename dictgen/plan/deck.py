@@ -1,0 +1,224 @@
+"""The one place where a test, faults and tolerance draws become a circuit for ngspice.
+
+What changes the wiring goes into the deck's text. What changes a number is a *knob*, which ngspice
+alters between boards without loading the deck again.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dictgen.arrays import Floats
+from dictgen.errors import InputError
+from dictgen.netlist.circuit import Block, Netlist, Part
+from dictgen.netlist.dialect import Spelling, expand_parasitics, for_ngspice
+from dictgen.netlist.elements import Element
+from dictgen.netlist.fields import GROUND
+from dictgen.netlist.models import Model
+from dictgen.plan.boards import Boards
+from dictgen.plan.faults import Fault
+from dictgen.plan.plan import Plan
+from dictgen.plan.probes import Probe, parse_probe
+from dictgen.plan.quantities import Quantity
+from dictgen.plan.settings import Source, Test
+from dictgen.plan.spread import TEMPERATURE
+
+_SETTING = {"R": "resistance", "C": "capacitance", "L": "inductance", "V": "dc", "I": "dc"}
+
+
+class Knob(NamedTuple):
+    command: str
+    """Sets it, once a number is appended."""
+    quantity: Quantity | None = None
+    nominal: float | None = None
+    """None for a model parameter, whose nominal ngspice must be asked for."""
+    scale: float = 1.0
+    fault: int | None = None
+    """The fault whose resistor this is. With no quantity and no fault, the knob is the temperature."""
+
+
+@dataclass
+class _Edits:
+    """Changes to one block."""
+
+    elements: dict[str, Element] = field(default_factory=dict)
+    added: list[Element] = field(default_factory=list)
+    models: dict[str, Model] = field(default_factory=dict)
+
+
+class Deck:
+    """A plan's circuit under one test, with faults wired in."""
+
+    def __init__(self, plan: Plan, test: Test, faults: Sequence[Fault] = ()) -> None:
+        self.plan = plan
+        self.test = test
+        self.knobs: list[Knob] = []
+        self.queries: dict[Quantity, str] = {}
+        """For each model parameter, the vector in which ngspice shows its nominal."""
+        self.fault_nodes: dict[int, tuple[str, ...]] = {}
+        """The nodes of each fault's resistor."""
+        self._netlist = plan.netlist
+        self._spelling = Spelling(plan.netlist)
+        self._edits: dict[Part | None, _Edits] = {None: _Edits()}
+
+        levels = {self._part(name): source.dc for name, source in test.sources.items()}
+        for name, source in test.sources.items():
+            self._set_source(self._part(name), source)
+        drifting = [Quantity(self._part(x.part), x.parameter) for x in faults if x.mode in ("drift", "value")]
+        for quantity in dict.fromkeys([*plan.spread.quantities, *drifting]):
+            if quantity.parameter:
+                self._vary_parameter(quantity)
+            else:
+                self._vary_value(quantity, levels.get(quantity.part))
+        for index, fault in enumerate(faults):
+            if fault.mode in ("open", "short", "bridge"):
+                self._wire(index, fault)
+        if plan.spread.temperature[0] < plan.spread.temperature[1]:
+            self.knobs.append(Knob("option temp="))
+
+    def settings(self, boards: Boards, nominals: Mapping[Quantity, float]) -> Floats:
+        """A row of knob positions for each board. `nominals` holds those of the model parameters."""
+        columns = np.empty((len(self.knobs), len(boards)))
+        for column, knob in zip(columns, self.knobs, strict=True):
+            if knob.quantity:
+                nominal = nominals[knob.quantity] if knob.nominal is None else knob.nominal
+                column[:] = boards.values(knob.quantity, nominal, self.plan.spread) * knob.scale
+            else:
+                column[:] = (
+                    boards.draws[:, TEMPERATURE] if knob.fault is None else boards.sizes[:, knob.fault]
+                )
+        return columns.T
+
+    def lines(self) -> list[str]:
+        """The cards, without a title or an end."""
+        blocks = dict(self._netlist.blocks)
+        top = self._edited(None, blocks)
+        options = self._netlist.options | {"temp": repr(self.plan.spread.nominal_temperature)}
+        blocks = {name: _expanded(block) for name, block in blocks.items()}
+        netlist = Netlist("", _expanded(top), blocks, options, self._netlist.globals, [])
+        cards = self._spelling.cards(netlist.lines()) + self._fixture()
+        return for_ngspice(cards, self.plan.compatibility)
+
+    def node(self, name: str) -> str:
+        """A node of the whole circuit, as ngspice spells it."""
+        if name in self._netlist.nodes or "." not in name:
+            return self._spelling.name(name)
+        return ".".join(map(self._spelling.name, name.split(".")))
+
+    def vectors(self, probe: Probe) -> tuple[str, str]:
+        """The two vectors whose difference is the probed signal. Ground is `0`."""
+        if probe.kind == "i":
+            return f"{self._device(self._part(probe.plus))}#branch", GROUND
+        return self.node(probe.plus), self.node(probe.minus)
+
+    def _part(self, name: str) -> Part:
+        part = self._netlist.part(name)
+        assert part is not None, name
+        return part
+
+    def _path(self, part: Part) -> str:
+        name = self._spelling.name(part.element.name)
+        return f"{self._path(part.parent)}.{name}" if part.parent else name
+
+    def _device(self, part: Part) -> str:
+        """ngspice calls R3 inside X1 `r.x1.r3`."""
+        return f"{part.kind.lower()}.{self._path(part)}" if part.parent else self._path(part)
+
+    def _edit(self, instance: Part | None) -> _Edits:
+        """The edits inside an instance. Asking for them gives it a subcircuit of its own."""
+        if instance and instance not in self._edits:
+            self._edit(instance.parent)
+            self._edits[instance] = _Edits()
+        return self._edits[instance]
+
+    def _element(self, part: Part) -> Element:
+        return self._edit(part.parent).elements.get(part.element.name, part.element)
+
+    def _change(self, part: Part, element: Element) -> None:
+        self._edit(part.parent).elements[part.element.name] = element
+
+    def _set_source(self, part: Part, source: Source) -> None:
+        assert part.element.drive
+        changes = {key: str(value) for key, value in source.model_dump(exclude_none=True).items()}
+        self._change(part, replace(part.element, drive=replace(part.element.drive, **changes)))
+
+    def _vary_value(self, quantity: Quantity, level: float | None) -> None:
+        part = quantity.part
+        nominal = part.value if level is None else level
+        device = self._device(part)
+        self.knobs.append(Knob(f"alter {device} {_SETTING.get(part.kind, 'gain')}=", quantity, nominal))
+        if part.kind == "R" and nominal and (in_ac := part.number(part.element.options.get("ac"))):
+            self.knobs.append(Knob(f"alter {device} ac=", quantity, nominal, in_ac / nominal))
+
+    def _vary_parameter(self, quantity: Quantity) -> None:
+        """Give the part a model of its own, so that its parameter moves alone."""
+        part = quantity.part
+        if part.model is None:
+            raise InputError(
+                f"{self.plan.name}: {quantity.name} cannot vary, as its model is binned by size."
+            )
+        element, edits = self._element(part), self._edit(part.parent)
+        if element.model == part.model.name:
+            model = replace(part.model, name=f"dictgen_{len(self.queries)}_{part.kind.lower()}model")
+            edits.models[model.name] = model
+            self._change(part, element := replace(element, model=model.name))
+        owner = f"{self._path(part.parent)}:" if part.parent else ""
+        self.queries[quantity] = f"@{owner}{element.model}[{quantity.parameter}]"
+        self.knobs.append(Knob(f"altermod {self._device(part)} {quantity.parameter}=", quantity))
+
+    def _wire(self, index: int, fault: Fault) -> None:
+        name, instance = f"rdictgen_fault{index}", None
+        nodes = self.fault_nodes[index] = fault.pins
+        if fault.mode != "bridge":
+            part = self._part(fault.part)
+            instance, element = part.parent, self._element(part)
+            places = [part.pins.index(pin) for pin in fault.pins]
+            nodes = tuple(element.nodes[place] for place in places)
+            self.fault_nodes[index] = tuple(part.nodes[place] for place in places)
+            if fault.mode == "open":
+                cut = f"dictgen_cut{index}"
+                rewired = (*element.nodes[: places[0]], cut, *element.nodes[places[0] + 1 :])
+                self._change(part, replace(element, nodes=rewired))
+                nodes += (cut,)
+                self.fault_nodes[index] += (f"{instance.name.lower()}.{cut}" if instance else cut,)
+        card = self._netlist.top.elements[0].card
+        self._edit(instance).added.append(Element(name, nodes, card, value=repr(fault.low)))
+        device = f"r.{self._path(instance)}.{name}" if instance else name
+        self.knobs.append(Knob(f"alter {device} resistance=", fault=index))
+
+    def _edited(self, instance: Part | None, blocks: dict[str, Block]) -> Block:
+        """A block with its edits. Edited subcircuits are added to `blocks` under new names."""
+        edits = self._edits[instance]
+        elements = dict(edits.elements)
+        for inner in self._edits:
+            if inner and inner.parent is instance:
+                copy = self._edited(inner, blocks)
+                copy.name = f"dictgen_{len(blocks)}_block"
+                blocks[copy.name] = copy
+                elements[inner.element.name] = replace(self._element(inner), model=copy.name)
+        block = self._netlist.blocks[instance.element.model or ""] if instance else self._netlist.top
+        body = [x if isinstance(x, str) else elements.get(x.name, x) for x in block.body]
+        return replace(block, body=[*body, *edits.added], models=block.models | edits.models)
+
+    def _fixture(self) -> list[str]:
+        """The probes' load, and a DC path for nodes that have none."""
+        shunts = [("r", node, 1e12) for node in self._netlist.floating]
+        if load := self.test.load:
+            probed = dict.fromkeys(node for text in self.test.probes for node in parse_probe(text).nodes)
+            shunts += [
+                (kind, x, value)
+                for x in probed
+                for kind, value in (("r", load.ohms), ("c", load.farads))
+                if value
+            ]
+        return [
+            f"{kind}dictgen_shunt{i} {self.node(node)} 0 {value!r}"
+            for i, (kind, node, value) in enumerate(shunts)
+        ]
+
+
+def _expanded(block: Block) -> Block:
+    body = [y for x in block.body for y in ([x] if isinstance(x, str) else expand_parasitics(x))]
+    return replace(block, body=body)

@@ -1,0 +1,71 @@
+"""Plans as TOML, and errors that name the key at fault."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from dictgen.errors import InputError, did_you_mean
+from dictgen.plan.settings import Settings
+from dictgen.text import read_text
+
+PLAN_FILE = "plan.toml"
+"""The plan's name inside a dictionary."""
+
+_CAUSES = {
+    "missing": "is required",
+    "model_type": "must be a table",
+    "dict_type": "must be a table",
+    "list_type": "must be a list",
+    "string_type": "must be text in quotes",
+    "too_short": "has too few items",
+    "too_long": "has too many items",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        advice = ""
+        if path.suffix.lower() != ".toml":
+            advice = " If this is a netlist, dictgen init writes a plan for it."
+        elif "\\" in line:
+            advice = " Write a path with / or in single quotes."
+        elif re.search("[“”‘’]", line):
+            advice = " Use straight quotes."
+        elif re.search(r"[=\[,]\s*[-\d.]+\s*[%a-zA-Zµ]", line):
+            advice = ' A number with a suffix needs quotes, as in "10k".'
+        raise InputError(f"{path}: is not valid TOML: {error}.{advice}") from None
+
+
+def validate(data: dict[str, Any], name: str) -> Settings:
+    try:
+        return Settings.model_validate(data)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+    cause = _CAUSES.get(error["type"]) or re.sub(r"^Value error, |^Input ", "", error["msg"])
+    if error["type"] == "literal_error":
+        choices = re.findall(r"'(\w+)'", error["msg"])
+        cause = f'cannot be "{error["input"]}".{did_you_mean(str(error["input"]), choices)}'
+    if error["loc"][:1] in (("tolerances",), ("lots",)) and isinstance(error["input"], dict):
+        cause = 'a name with a dot needs quotes, as in "Q1.bf"'
+    place = _place(error["loc"], data)
+    raise InputError(f"{name}: {place}{cause}{'' if cause[-1] in '.?' else '.'}")
+
+
+def _place(steps: tuple[int | str, ...], data: dict[str, Any]) -> str:
+    """`test "gain": noise.volts: ` for pydantic's `("tests", 1, "noise", "volts")`."""
+    test = ""
+    if steps[:1] == ("tests",) and len(steps) > 1 and isinstance(steps[1], int):
+        tests = next(value for key, value in data.items() if key.lower() == "tests")
+        given = list(tests)[steps[1]]
+        name = given.get("name") if isinstance(given, dict) else None
+        test, steps = f'test "{name}": ' if name else f"test {steps[1] + 1}: ", steps[2:]
+    keys = ".".join(step for step in steps if isinstance(step, str))
+    return test + (f"{keys}: " if keys else "")

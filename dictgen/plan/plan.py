@@ -1,0 +1,147 @@
+"""A plan held against its netlist."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from dictgen.errors import InputError, count, did_you_mean
+from dictgen.netlist import dialect
+from dictgen.netlist.circuit import Netlist
+from dictgen.netlist.elements import SOURCES
+from dictgen.netlist.reader import parse_netlist, read_netlist
+from dictgen.plan.faults import Catalogue, Fault
+from dictgen.plan.features import Features
+from dictgen.plan.files import PLAN_FILE, read_toml, validate
+from dictgen.plan.probes import parse_probe
+from dictgen.plan.quantities import no_such_node, no_such_part
+from dictgen.plan.settings import Settings, Test
+from dictgen.plan.spread import resolve_spread
+from dictgen.text import find_ignoring_case
+
+NETLIST_FILE = "netlist.cir"
+"""The netlist's name inside a dictionary."""
+
+StrPath = str | os.PathLike[str]
+
+
+class Plan:
+    """A circuit, the tests to run on it, its tolerances and its faults.
+
+    `netlist` is a file or a PySpice `Circuit`. The other arguments are the keys of a plan file:
+
+        Plan("amp.cir", tests=[{"name": "bias", "analysis": "op", "probes": ["v(c)"]}])
+    """
+
+    def __init__(self, netlist: object, *, tests: Sequence[Mapping[str, Any]], **keys: Any) -> None:
+        self._read(keys | {"tests": list(tests)}, netlist, "the plan", Path())
+
+    @classmethod
+    def load(cls, path: StrPath, *, netlist: object = None) -> Self:
+        """Read a plan file, or a dictionary's plan. `netlist` takes the place of the one that it names."""
+        path = Path(path)
+        if path.is_dir():
+            path /= PLAN_FILE
+        plan = cls.__new__(cls)
+        plan._read(read_toml(path), netlist, str(path), path.parent)
+        return plan
+
+    @classmethod
+    def on(cls, netlist: Netlist, keys: Mapping[str, Any], name: str = "the plan") -> Self:
+        """A plan for a netlist that has been read already."""
+        plan = cls.__new__(cls)
+        plan._resolve(validate({"netlist": ""} | dict(keys), name), netlist, name)
+        return plan
+
+    def replace(self, **keys: Any) -> Self:
+        """A copy with other values for some keys, such as `samples=2000`, on the same netlist."""
+        return self.on(self.netlist, self.settings.model_dump(exclude_none=True) | keys, self.name)
+
+    def _read(self, data: dict[str, Any], source: object, name: str, folder: Path) -> None:
+        if source is not None:
+            data = {key: value for key, value in data.items() if key.lower() != "netlist"} | {"netlist": ""}
+        settings = validate(data, name)
+        libraries = [_path(folder, text) for text in settings.libraries]
+        if lost := next((x for x in libraries if not x.is_dir()), None):
+            raise InputError(f'{name}: libraries: there is no folder "{lost}".')
+        if source is None:
+            source = path = _path(folder, settings.netlist)
+            if not path.is_file():
+                near = did_you_mean(path.name, [x.name for x in path.parent.glob("*") if x.suffix != ".toml"])
+                raise InputError(f'{name}: netlist: there is no file "{path}".{near}')
+        self._resolve(settings, load_netlist(source, libraries, settings.ground), name)
+
+    def _resolve(self, settings: Settings, netlist: Netlist, name: str) -> None:
+        self.name = name
+        self.settings = settings
+        self.netlist = netlist
+        self.features = Features(settings.tests)
+        for test in settings.tests:
+            self._check(test)
+        self.spread = resolve_spread(settings, netlist, name)
+        self.catalogue = Catalogue(netlist, self.spread, settings.faults, name)
+        self.faults: list[Fault] = self.catalogue.listed()
+
+    def _check(self, test: Test) -> None:
+        netlist, place = self.netlist, f'{self.name}: test "{test.name}"'
+        for text in test.probes:
+            probe = parse_probe(text)
+            for node in probe.nodes:
+                if not netlist.has_node(node):
+                    raise InputError(f"{place} probes {text}, but {no_such_node(netlist, node)}")
+                if node in ("time", "frequency", "all"):
+                    raise InputError(
+                        f'{place} probes {text}, but ngspice reserves "{node}". Rename the node.'
+                    )
+            if probe.kind == "i":
+                if (part := netlist.part(probe.plus)) is None:
+                    raise InputError(f"{place} probes {text}, but {no_such_part(netlist, probe.plus)}")
+                if part.kind not in "VL":
+                    raise InputError(
+                        f"{place} probes {text}, but only voltage sources and inductors show their current. "
+                        f"Put a 0 V source in series with {part.name}."
+                    )
+        sources = {part.name.lower(): part for part in netlist.parts if part.kind in SOURCES}
+        phasors = {name: part.phasor for name, part in sources.items()}
+        for name, source in test.sources.items():
+            if (part := netlist.part(name)) is None or part.kind not in SOURCES:
+                advice = did_you_mean(name, [part.name for part in sources.values()])
+                raise InputError(f'{place} sets "{name}", but {netlist.name} has no such source.{advice}')
+            phasors |= {} if source.ac is None else {name.lower(): source.ac}
+        inner = [x.drive.ac for block in netlist.blocks.values() for x in block.elements if x.drive]
+        if test.analysis == "ac" and not any(phasors.values()) and set(inner) <= {None, "0"}:
+            raise InputError(
+                f"{place} is an AC test, but no source in {netlist.name} has an AC value. "
+                "Give the input one, as in sources = { VIN = { ac = 1 } }."
+            )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plan {self.name}: {count(len(self.features), 'feature')}, {count(len(self.faults), 'fault')}>"
+        )
+
+    @cached_property
+    def compatibility(self) -> dialect.Compatibility:
+        chosen = self.settings.compatibility
+        return dialect.detect(self.netlist) if chosen == "auto" else chosen
+
+    def standalone(self) -> dict[str, Any]:
+        """The keys of a plan that needs nothing but `netlist.text` beside it."""
+        keys = self.settings.model_dump(exclude_none=True, exclude={"libraries", "ground"})
+        return keys | {"netlist": NETLIST_FILE, "compatibility": self.compatibility}
+
+
+def load_netlist(source: object, libraries: Sequence[Path] = (), ground: str | None = None) -> Netlist:
+    """Read a netlist from a file or from a PySpice `Circuit`."""
+    if isinstance(source, str | os.PathLike):
+        return read_netlist(Path(source), libraries=libraries, ground=ground)
+    if not hasattr(source, "elements"):
+        raise InputError(f"a netlist is a file or a PySpice Circuit, not {type(source).__name__}.")
+    return parse_netlist(str(source), Path("the PySpice circuit"), libraries=libraries, ground=ground)
+
+
+def _path(folder: Path, text: str) -> Path:
+    """A path from a plan, which may have been written on Windows: other slashes, another letter case."""
+    path = folder / text.replace("\\", "/")
+    return find_ignoring_case(Path(path.anchor), path.parts[bool(path.anchor) :]) or path

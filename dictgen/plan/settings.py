@@ -1,0 +1,209 @@
+"""The keys of a plan, checked on their own. `Plan` then holds them against the netlist."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from dictgen.errors import did_you_mean
+from dictgen.plan.probes import parse_probe
+from dictgen.units import plan_number
+
+MAX_SAMPLES = 10_000_000
+MAX_FEATURES = 2_000
+
+
+def _lower(given: object) -> object:
+    return given.strip().lower() if isinstance(given, str) else given
+
+
+def _listed(given: object) -> object:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _text(given: object) -> object:
+    return str(given) if isinstance(given, int | float) and not isinstance(given, bool) else given
+
+
+def _span(given: object) -> tuple[float, float]:
+    ends = [plan_number(x) for x in (given if isinstance(given, list | tuple) else [given, given])]
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise ValueError("write one number, or two with the lower first")
+    return ends[0], ends[1]
+
+
+def _positive_span(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] <= 0:
+        raise ValueError("must be greater than 0")
+    return ends
+
+
+def _share(value: float) -> float:
+    if not 0 <= value < 1:
+        raise ValueError(f'{100 * value:g}% is not from 0% to below 100%. Write a percentage, such as "5%"')
+    return value
+
+
+def _whole(given: object) -> object:
+    number = plan_number(given) if isinstance(given, str | bool) else given
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+def _wave(text: str) -> str:
+    found = re.fullmatch(r"\s*(sine?|pulse|pwl|exp|sffm|am)\s*\(([^()]+)\)\s*", text, re.I)
+    if not found:
+        raise ValueError(f'"{text}" is not sin(...), pulse(...), pwl(...), exp(...), sffm(...) or am(...)')
+    numbers = [repr(plan_number(word)) for word in found[2].replace(",", " ").split()]
+    if len(numbers) < 2:
+        raise ValueError(f'"{text}" needs at least two numbers')
+    return f"{found[1].lower().replace('sine', 'sin')}({' '.join(numbers)})"
+
+
+Number = Annotated[float, BeforeValidator(plan_number)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Share = Annotated[Number, AfterValidator(_share)]
+Span = Annotated[tuple[float, float], BeforeValidator(_span)]
+PositiveSpan = Annotated[Span, AfterValidator(_positive_span)]
+Text = Annotated[str, BeforeValidator(_text)]
+Texts = Annotated[list[Text], BeforeValidator(_listed)]
+Mode = Annotated[Literal["open", "short", "drift"], BeforeValidator(_lower)]
+
+
+class Table(BaseModel):
+    """A table whose keys may come in any letter case, and must be known."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        lowered = {str(key).lower(): value for key, value in given.items()}
+        for key in given:
+            if str(key).lower() not in cls.model_fields:
+                raise ValueError(f'there is no key "{key}".{did_you_mean(str(key), cls.model_fields)}')
+        if len(lowered) < len(given):
+            raise ValueError("a key is given twice, in different letter case")
+        return lowered
+
+
+class Source(Table):
+    """What a test changes in a source."""
+
+    dc: Number | None = None
+    ac: Number | None = None
+    wave: Annotated[str, AfterValidator(_wave)] | None = None
+
+
+class Load(Table):
+    ohms: Positive | None = None
+    farads: NotNegative = 0.0
+
+
+class Noise(Table):
+    """One sigma of the instrument."""
+
+    volts: NotNegative = 0.0
+    amps: NotNegative = 0.0
+    relative: Share = 0.0
+    db: NotNegative = 0.0
+    degrees: NotNegative = 0.0
+
+
+def _source(given: object) -> object:
+    return given if isinstance(given, dict | Source) else {"dc": given}
+
+
+class Test(Table):
+    name: Text
+    analysis: Annotated[Literal["op", "ac", "tran"], BeforeValidator(_lower)]
+    probes: Annotated[Texts, Field(min_length=1)]
+    at: Texts = []
+    """Frequencies or times, as the plan spells them."""
+    sources: dict[str, Annotated[Source, BeforeValidator(_source)]] = {}
+    load: Load | None = None
+    noise: Noise | None = None
+    range: Positive | None = None
+    step: Positive | None = None
+    """The longest time step of a transient."""
+
+    @property
+    def points(self) -> list[float]:
+        return [plan_number(point) for point in self.at] or [0.0]
+
+    @property
+    def instrument(self) -> Noise:
+        if self.analysis == "ac":
+            return self.noise or Noise(db=0.05, degrees=0.3, volts=100e-6)
+        return self.noise or Noise(volts=1e-3, amps=1e-6, relative=1e-3)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not re.fullmatch(r"\w[^:@\x00-\x1f]*(?<!\s)", self.name):
+            raise ValueError("a name starts with a letter or a digit, and holds no : or @")
+        if (self.analysis == "op") == bool(self.at):
+            what = {"op": 'takes no "at"', "ac": 'needs frequencies in "at"', "tran": 'needs times in "at"'}
+            raise ValueError(f'analysis "{self.analysis}" {what[self.analysis]}')
+        points = self.points
+        if self.at and (max(points) <= 0 or min(points) < 0 or (self.analysis == "ac" and 0 in points)):
+            raise ValueError('the points in "at" must be greater than 0')
+        if len(set(points)) < len(points):
+            raise ValueError('"at" lists a point twice')
+        if self.step and (self.analysis != "tran" or max(points) / self.step > 1e7):
+            raise ValueError('"step" is for a transient, of at most ten million steps')
+        probes = [parse_probe(text) for text in self.probes]
+        allowed = ("db", "ph") if self.analysis == "ac" else ("v", "i")
+        for text, probe in zip(self.probes, probes, strict=True):
+            if probe.kind not in allowed:
+                raise ValueError(f'analysis "{self.analysis}" probes {"() and ".join(allowed)}(), not {text}')
+        if len(set(probes)) < len(probes):
+            raise ValueError('"probes" lists a probe twice')
+        return self
+
+
+class Faults(Table):
+    parts: Texts | None = None
+    modes: Annotated[list[Mode], BeforeValidator(_listed)] = ["open", "short", "drift"]
+    open: PositiveSpan = (10e6, 1e9)
+    short: PositiveSpan = (1e-3, 1.0)
+    drift: PositiveSpan | None = None
+    factors: Annotated[list[Positive], BeforeValidator(_listed)] = []
+    bridges: list[tuple[Text, Text]] = []
+    rates: dict[str, Positive] = {}
+
+    @property
+    def drift_range(self) -> tuple[float, float]:
+        """Fixed factors take the place of the default range, but not of one that the plan gives."""
+        return self.drift or ((1.0, 1.0) if self.factors else (0.1, 10.0))
+
+
+class Settings(Table):
+    netlist: str
+    libraries: Texts = []
+    ground: Text | None = None
+    compatibility: Annotated[Literal["auto", "ngspice", "pspice", "ltspice"], BeforeValidator(_lower)] = (
+        "auto"
+    )
+    timeout: Positive = 30.0
+    """Seconds that ngspice may spend on one test of one board."""
+    seed: Annotated[int, BeforeValidator(_whole), Field(ge=0, lt=2**63)] = 1
+    samples: Annotated[int, BeforeValidator(_whole), Field(ge=1, le=MAX_SAMPLES)] = 500
+    distribution: Annotated[Literal["uniform", "normal"], BeforeValidator(_lower)] = "uniform"
+    temperature: Span | None = None
+    tolerances: dict[str, Share] | None = None
+    lots: dict[str, Share] = {}
+    faults: Faults = Field(default_factory=Faults)
+    tests: Annotated[list[Test], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        names = [test.name.lower() for test in self.tests]
+        if twice := next((test.name for test in self.tests if names.count(test.name.lower()) > 1), None):
+            raise ValueError(f'two tests are named "{twice}"')
+        if sum(len(test.probes) * len(test.points) for test in self.tests) > MAX_FEATURES:
+            raise ValueError(f"the tests have more than the limit of {MAX_FEATURES:,} features")
+        if self.temperature and self.temperature[0] <= -273.15:
+            raise ValueError("the temperature is below absolute zero")
+        return self
