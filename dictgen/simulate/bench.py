@@ -1,0 +1,228 @@
+"""A virtual bench: it runs a plan's tests on boards, and gives their signatures."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dictgen.arrays import Array, Floats
+from dictgen.errors import InputError, warn
+from dictgen.netlist.dialect import MODES
+from dictgen.netlist.elements import Element
+from dictgen.netlist.fields import GROUND
+from dictgen.netlist.models import Model
+from dictgen.plan.boards import Boards
+from dictgen.plan.deck import Deck
+from dictgen.plan.faults import Fault
+from dictgen.plan.features import NEPER
+from dictgen.plan.plan import Plan
+from dictgen.plan.quantities import Quantity
+from dictgen.plan.settings import Test
+from dictgen.simulate.analyses import runs_for
+from dictgen.simulate.jobs import AIDS, ERROR, NO_CONVERGENCE, OK, STATUSES, TIMEOUT, Aid, Job, Outcome, Run
+from dictgen.simulate.process import Simulator
+
+SILENCE = 1e-20
+"""Volts. No signal at all reads as this, so that its level in dB is finite."""
+RUNAWAY = 1e9
+"""Volts or amps. A transient that passes this is unstable, and is clipped here so that sums stay finite."""
+
+
+@dataclass
+class Signatures:
+    values: Floats
+    """A row for each board, in the plan's columns. NaN for a test that failed."""
+    status: Array
+    """Indices into STATUSES."""
+    unstable: Array
+    messages: list[str] = field(default_factory=list)
+
+
+class Wiring:
+    """How one test's columns come from ngspice's vectors."""
+
+    def __init__(self, plan: Plan, deck: Deck) -> None:
+        test = self.test = deck.test
+        self.columns = [i for i, x in enumerate(plan.features.columns) if x.test is test]
+        features = [plan.features.columns[i] for i in self.columns]
+        pairs = [deck.vectors(feature.probe) for feature in features]
+        signals = list(dict.fromkeys(pairs))
+        self.vectors = list(dict.fromkeys(name for pair in signals for name in pair if name != GROUND))
+        self.mix = np.array(
+            [[(x == plus) - (x == minus) for x in self.vectors] for plus, minus in signals], float
+        )
+        """A row for each probed signal, to be applied to the vectors."""
+        points = {point: index for index, point in enumerate(test.points)}
+        self._picks = np.array(
+            [
+                signals.index(pair) * len(points) + points[x.point]
+                for pair, x in zip(pairs, features, strict=True)
+            ]
+        )
+        self._is_phase = np.array([feature.probe.kind == "ph" for feature in features])
+
+    def signals(self, values: Array) -> Array:
+        """From values by board, vector and point to the same by signal."""
+        return np.asarray(self.mix @ values)
+
+    def read(self, signals: Array) -> Floats:
+        """The test's columns, as an instrument without noise shows them."""
+        picked = signals.reshape(len(signals), -1)[:, self._picks]
+        if self.test.analysis != "ac":
+            limit = self.test.range or (RUNAWAY if self.test.analysis == "tran" else np.inf)
+            return np.asarray(np.clip(picked, -limit, limit))
+        shown = np.empty(picked.shape)
+        shown[:, self._is_phase] = np.degrees(np.angle(picked[:, self._is_phase]))
+        shown[:, ~self._is_phase] = NEPER * np.log(
+            np.clip(np.abs(picked[:, ~self._is_phase]), SILENCE, self.test.range)
+        )
+        return shown
+
+
+class Bench:
+    """Opening it runs the nominal board, and refuses a circuit that ngspice cannot simulate.
+
+    It holds no simulator, so threads can share it.
+    """
+
+    def __init__(self, plan: Plan, simulator: Simulator) -> None:
+        self.plan = plan
+        self.tests = plan.settings.tests
+        self.nominals: dict[Quantity, float] = {}
+        """Of model parameters, as ngspice has them."""
+        self._runs = {test.name: runs_for(test) for test in self.tests}
+        self._aids: dict[str, tuple[Aid, ...]] = dict.fromkeys(self._runs, AIDS)
+        self._nodesets: dict[str, list[str]] = {}
+        decks = [Deck(plan, test) for test in self.tests]
+        self.wirings = {deck.test.name: Wiring(plan, deck) for deck in decks}
+        for deck in decks:
+            self._check_nominal(deck, simulator)
+
+    def measure(self, boards: Boards, simulator: Simulator) -> Signatures:
+        found = self.blank(len(boards))
+        for test in self.tests:
+            self.measure_test(test, boards, simulator, found)
+        return found
+
+    def blank(self, count: int) -> Signatures:
+        values = np.full((count, len(self.plan.features.columns)), np.nan)
+        return Signatures(values, np.full(count, OK, np.int8), np.zeros(count, bool))
+
+    def measure_test(self, test: Test, boards: Boards, simulator: Simulator, found: Signatures) -> None:
+        """Fill in one test's columns."""
+        wiring = self.wirings[test.name]
+        outcome = self.run(test, boards, simulator)
+        signals = wiring.signals(outcome.values)
+        found.values[:, wiring.columns] = wiring.read(signals)
+        found.status = np.where(found.status == OK, outcome.status, found.status)
+        if test.analysis == "tran":
+            found.unstable |= (np.abs(signals) > RUNAWAY).any(axis=(1, 2))
+        if (outcome.status != OK).any():
+            found.messages = found.messages or outcome.messages
+
+    def run(self, test: Test, boards: Boards, simulator: Simulator) -> Outcome:
+        deck = self.deck(test, boards.faults, simulator)
+        return simulator.run(self.job(deck, deck.settings(boards, self.nominals)))
+
+    def deck(self, test: Test, faults: Sequence[Fault], simulator: Simulator) -> Deck:
+        """A deck whose nominals are all known."""
+        deck = Deck(self.plan, test, faults)
+        if not deck.queries.keys() <= self.nominals.keys():
+            self._run_untouched(deck, simulator)
+        return deck
+
+    def job(self, deck: Deck, settings: Floats) -> Job:
+        test = deck.test
+        return Job(
+            lines=deck.lines(),
+            mode=MODES[self.plan.compatibility],
+            analysis=test.analysis,
+            runs=self._runs[test.name],
+            points=test.points,
+            vectors=self.wirings[test.name].vectors,
+            knobs=[knob.command for knob in deck.knobs],
+            settings=settings,
+            timeout=self.plan.settings.timeout,
+            aids=self._aids[test.name],
+            nodeset=self._nodesets.get(test.name, []),
+        )
+
+    def nominal(self, fault: Fault) -> float:
+        """What a drift's factor multiplies. NaN for other faults."""
+        part = self.plan.netlist.part(fault.part) if fault.mode == "drift" else None
+        if part is None:
+            return float("nan")
+        return self.nominals[Quantity(part, fault.parameter)] if fault.parameter else part.value or 0.0
+
+    def _run_untouched(self, deck: Deck, simulator: Simulator) -> Outcome:
+        """Run the deck as it is written, and learn its model parameters."""
+        job = replace(self.job(deck, np.empty((1, 0))), knobs=[], queries=list(deck.queries.values()))
+        outcome = simulator.run(job)
+        if outcome.status[0] not in (OK, NO_CONVERGENCE):
+            raise self._refusal(deck.test, outcome)
+        for quantity, answer in zip(deck.queries, outcome.answers, strict=True):
+            if answer is None:
+                model = quantity.part.model and quantity.part.model.name
+                raise InputError(f"{self.plan.name}: {quantity.name}: model {model} has no such parameter.")
+            if not answer and quantity not in self.nominals:
+                warn(f"{self.plan.name}: {quantity.name} is zero in the model, so no factor changes it.")
+            self.nominals[quantity] = answer
+        return outcome
+
+    def _check_nominal(self, deck: Deck, simulator: Simulator) -> None:
+        """With every knob at its nominal, the circuit must be the one that the netlist describes."""
+        test = deck.test
+        written = self._run_untouched(deck, simulator)
+        if written.status[0] != OK:
+            raise self._refusal(test, written)
+        first = AIDS[written.aid[0]]
+        self._aids[test.name] = (first, *(aid for aid in AIDS if aid != first))
+        self._nodesets[test.name] = self._nodeset(deck, simulator)
+        altered = self.run(test, Boards.drawn((), self.plan.spread.exact()), simulator)
+        if altered.status[0] != OK:
+            raise self._refusal(test, altered)
+        scale = np.abs(written.values).max()
+        if not np.allclose(
+            altered.values, written.values, 1e-3, (1e-2 if test.analysis == "tran" else 1e-5) * scale + 1e-12
+        ):
+            raise InputError(
+                f'{self.plan.name}: test "{test.name}" changes when the toleranced values are set to their '
+                "nominals, so ngspice reads one of them otherwise than dictgen does. "
+                f"In {self.plan.netlist.name}, write each as a plain number."
+            )
+
+    def _nodeset(self, deck: Deck, simulator: Simulator) -> list[str]:
+        """The nominal board's bias, as a first guess for boards that are hard to solve."""
+        nodes = [deck.node(node) for node in self.plan.netlist.nodes[:1000]]
+        job = replace(self.job(deck, np.empty((1, 0))), knobs=[], vectors=nodes)
+        bias = simulator.run(replace(job, analysis="op", runs=[Run("op")], points=[0.0]))
+        volts = bias.values.ravel().tolist() if bias.status[0] == OK else []
+        return [f".nodeset v({node})={value!r}" for node, value in zip(nodes, volts, strict=False)]
+
+    def _refusal(self, test: Test, outcome: Outcome) -> InputError:
+        netlist, status = self.plan.netlist, outcome.status[0]
+        said = "".join(f"\n  ngspice: {line}" for line in outcome.messages)
+        if status == ERROR:
+            return InputError(f"{self._locate(outcome.messages)}: ngspice cannot simulate this.{said}")
+        advice = (
+            f" Its limit is timeout = {self.plan.settings.timeout:g} seconds." if status == TIMEOUT else ""
+        )
+        return InputError(
+            f'{self.plan.name}: test "{test.name}" fails on the nominal circuit of {netlist.name}: '
+            f"{STATUSES[status]}.{advice}{said}"
+        )
+
+    def _locate(self, messages: list[str]) -> str:
+        """The user's line for the card that ngspice quotes, or else the netlist."""
+        netlist = self.plan.netlist
+        blocks = [netlist.top, *netlist.blocks.values()]
+        for message in messages:
+            words = re.sub(r"^\.model ", "", message.lower()).split() or [""]
+            name = re.split(r"[.:]", words[0])[-1]
+            for block in blocks[::-1] if name != words[0] else blocks:
+                items: list[Element | Model] = [*block.elements, *block.models.values()]
+                for item in items:
+                    if item.name.lower() == name:
+                        return f"{item.card.place}: {item.name}"
+        return netlist.name

@@ -1,0 +1,94 @@
+"""What passes between dictgen and an ngspice worker."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dictgen.arrays import Array, Floats
+
+STATUSES = ("ok", "no convergence", "error", "timeout", "crash", "abandoned")
+OK, NO_CONVERGENCE, ERROR, TIMEOUT, CRASH, ABANDONED = range(len(STATUSES))
+
+
+class Aid(NamedTuple):
+    """One way to find the operating point.
+
+    ngspice would try Newton's method, gmin stepping and source stepping in turn, but one that fails
+    can leave NaNs that defeat the next. So each gets an attempt of its own.
+    """
+
+    newton: int = 0
+    gmin_steps: int = 0
+    source_steps: int = 0
+    """0 skips the method, 1 lets ngspice choose the steps, and more is a fixed number of them."""
+    options: str = ""
+    seeded: bool = False
+    """Start from the nominal board's voltages."""
+
+
+AIDS = (
+    Aid(newton=1),
+    Aid(gmin_steps=1),
+    Aid(source_steps=1, options="itl4=100"),
+    Aid(newton=1, options="itl1=500 itl4=100", seeded=True),
+    Aid(source_steps=20, options="itl2=200 itl4=100"),
+    Aid(1, 1, options="rshunt=1e12 itl4=100"),
+    Aid(1, 1, options="rshunt=1e12 gmin=1e-10 abstol=1e-9 vntol=1e-5 itl4=200 method=gear"),
+)
+"""The attempts at a case, from those that change no result to those that change it least."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """One ngspice analysis, and which of its points are wanted."""
+
+    command: str
+    picks: tuple[int, ...] = (0,)
+    """Indices on the analysis's axis. A transient is interpolated instead."""
+    places: tuple[int, ...] = (0,)
+    """Where those go among the job's points."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """One deck, to be run with its knobs in many positions."""
+
+    lines: list[str]
+    mode: str
+    analysis: str
+    runs: list[Run]
+    points: list[float]
+    vectors: list[str]
+    knobs: list[str]
+    settings: Floats
+    """A row for each case and a column for each knob."""
+    timeout: float
+    aids: tuple[Aid, ...] = AIDS
+    nodeset: list[str] = field(default_factory=list)
+    """Cards for a seeded aid."""
+    queries: list[str] = field(default_factory=list)
+    """Vectors to read once, after the first case, such as a model's parameters."""
+
+    def case(self, index: int, aids: tuple[Aid, ...]) -> "Job":
+        return replace(self, settings=self.settings[index : index + 1], aids=aids)
+
+
+@dataclass
+class Outcome:
+    values: Array
+    """By case, vector and point. Complex for AC, and NaN where the case failed."""
+    status: Array
+    aid: Array
+    """The index of the aid with which each case succeeded."""
+    messages: list[str] = field(default_factory=list)
+    """What ngspice said of the first case that failed."""
+    answers: list[float | None] = field(default_factory=list)
+    """To the job's queries."""
+
+    @classmethod
+    def blank(cls, job: Job, status: int) -> "Outcome":
+        cases = len(job.settings)
+        kind = complex if job.analysis == "ac" else float
+        values = np.full((cases, len(job.vectors), len(job.points)), np.nan, kind)
+        return cls(values, np.full(cases, status, np.int8), np.zeros(cases, np.int8))

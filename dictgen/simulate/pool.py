@@ -1,0 +1,60 @@
+"""Several ngspice workers, each driven by a thread."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from queue import SimpleQueue
+from typing import Self, TypeVar
+
+from dictgen.errors import InputError
+from dictgen.simulate.process import Simulator
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Pool:
+    def __init__(self, jobs: int | None = None) -> None:
+        if jobs is not None and not 1 <= jobs <= 1024:
+            raise InputError(f"jobs must be from 1 to 1024, not {jobs}.")
+        self.simulators = [Simulator() for _ in range(jobs or cores())]
+        self._threads = ThreadPoolExecutor(len(self.simulators))
+        self._idle: SimpleQueue[Simulator] = SimpleQueue()
+        for simulator in self.simulators:
+            self._idle.put(simulator)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for simulator in self.simulators:
+            simulator.interrupt()
+        self._threads.shutdown(cancel_futures=True)
+        for simulator in self.simulators:
+            simulator.close()
+
+    def map(
+        self, work: Callable[[Item, Simulator], Result], items: Iterable[Item]
+    ) -> Iterator[tuple[Item, Result]]:
+        """Each item with its result, as they finish. Items are taken only as workers come free."""
+
+        def run(item: Item) -> tuple[Item, Result]:
+            simulator = self._idle.get()
+            try:
+                return item, work(item, simulator)
+            finally:
+                self._idle.put(simulator)
+
+        running: set[Future[tuple[Item, Result]]] = set()
+        for item in items:
+            running.add(self._threads.submit(run, item))
+            if len(running) >= 2 * len(self.simulators):
+                done, running = wait(running, return_when=FIRST_COMPLETED)
+                yield from (future.result() for future in done)
+        while running:
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)

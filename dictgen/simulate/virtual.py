@@ -1,0 +1,50 @@
+"""Virtual boards: simulated readings, with fresh tolerances and the instrument's noise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dictgen.arrays import Floats
+from dictgen.errors import DictgenError, InputError, count, warn
+from dictgen.plan.boards import Boards
+from dictgen.plan.faults import Fault
+from dictgen.plan.plan import Plan
+from dictgen.simulate.bench import Bench
+from dictgen.simulate.jobs import OK, STATUSES
+from dictgen.simulate.process import Simulator
+
+MAX_UNITS = 1_000_000
+
+
+def random_boards(plan: Plan, faults: Sequence[Fault], units: int, rng: np.random.Generator) -> Boards:
+    """Boards drawn independently of each other and of any dictionary's."""
+    draws = plan.spread.from_unit_cube(rng.random((units, len(plan.spread.columns))))
+    boards = Boards.drawn(faults, draws)
+    for column, fault in enumerate(boards.faults[1:], 1):
+        boards.sizes[:, column] = fault.sizes(rng.random(units))
+    return boards
+
+
+def simulate_readings(plan: Plan, names: Sequence[str], units: int, seed: int, exact: bool) -> Floats:
+    """A row of readings for each of `units` boards, which all have the named faults."""
+    if not 1 <= units <= MAX_UNITS or seed < 0:
+        raise InputError(f"units must be from 1 to {MAX_UNITS:,}, and the seed must not be negative.")
+    faults = [plan.catalogue.parse(name) for name in names]
+    changed = [fault.quantity for fault in faults if fault.mode in ("drift", "value")]
+    if twice := next((name for name in changed if changed.count(name) > 1), None):
+        raise InputError(f"{plan.name}: two faults give {twice} a value, and a board can have only one.")
+    rng = np.random.default_rng([seed, 0xB0A2D])
+    boards = (
+        Boards.drawn(faults, plan.spread.exact(units)) if exact else random_boards(plan, faults, units, rng)
+    )
+    with Simulator() as simulator:
+        found = Bench(plan, simulator).measure(boards, simulator)
+    if failed := [STATUSES[status] for status in found.status if status != OK]:
+        message = f"{plan.name}: {count(len(failed), 'board')} of {units:,} failed a test: {failed[0]}."
+        if np.isnan(found.values).all():
+            raise DictgenError(message + "".join(f"\n  ngspice: {line}" for line in found.messages))
+        warn(f"{message} Those readings are left empty.")
+    if exact:
+        return found.values[:, : len(plan.features)]
+    with np.errstate(invalid="ignore"):
+        return plan.features.add_noise(found.values, rng)
