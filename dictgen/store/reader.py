@@ -1,0 +1,124 @@
+"""Reading a finished dictionary."""
+
+import io
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dictgen.arrays import Array, Floats
+from dictgen.errors import InputError
+from dictgen.plan.faults import Fault
+from dictgen.plan.features import Features
+from dictgen.plan.files import PLAN_FILE, read_toml, validate
+from dictgen.plan.settings import Settings
+from dictgen.store.manifest import FAULTS_FILE, SIGNATURES, Checksum, Manifest, read_manifest
+from dictgen.store.tables import Rows, numbers, read_faults
+
+CHECKED_ON_OPEN = 64_000_000
+"""Up to this many bytes, the smallest files first, are checksummed on opening. The rest are when read."""
+
+
+class Store:
+    """A dictionary's files. It needs neither ngspice nor the netlist's own files."""
+
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self.path = path
+        self.manifest = manifest
+        self._checked: set[str] = set()
+
+    @classmethod
+    def open(cls, path: Path) -> "Store":
+        store = cls(path, read_manifest(path))
+        if not store.manifest.finished:
+            raise InputError(
+                f"{path}: is unfinished. Run the same dictgen build again, and it goes on from there."
+            )
+        files, budget = store.manifest.files, CHECKED_ON_OPEN
+        for name in (PLAN_FILE, FAULTS_FILE):
+            store.file(name)
+        for name in sorted(files, key=lambda name: (name.startswith(SIGNATURES), files[name].bytes)):
+            if not (path / name).is_file():
+                raise store._damaged(name, "is missing")
+            if (path / name).stat().st_size != files[name].bytes:
+                raise store._damaged(name, "has the wrong size")
+            if (budget := budget - files[name].bytes) >= 0:
+                store.file(name)
+        for found in (path / SIGNATURES).glob("[!._]*.parquet"):
+            if f"{SIGNATURES}/{found.name}" not in files:
+                raise InputError(
+                    f"{path}: is damaged: {SIGNATURES}/{found.name} is not one of its own. Move it out."
+                )
+        return store
+
+    def _damaged(self, name: str, cause: str) -> InputError:
+        return InputError(
+            f"{self.path}: is damaged: {name} {cause}. The dictgen build that made it also mends it."
+        )
+
+    def file(self, name: str) -> Path:
+        """One of the dictionary's files, checked against the manifest."""
+        path = self.path / name
+        if name not in self._checked and self.manifest.finished:
+            if not path.is_file():
+                raise self._damaged(name, "is missing")
+            if Checksum.of(path) != self.manifest.files.get(name):
+                raise self._damaged(name, "does not match its checksum")
+            self._checked.add(name)
+        return path
+
+    def table(self, name: str) -> pa.Table:
+        return pq.ParquetFile(self.file(name)).read(use_threads=False)
+
+    def arrays(self, name: str) -> dict[str, Array]:
+        with np.load(io.BytesIO(self.file(name).read_bytes()), allow_pickle=False) as archive:
+            return dict(archive)
+
+    @cached_property
+    def settings(self) -> Settings:
+        return validate(read_toml(self.file(PLAN_FILE)), str(self.path / PLAN_FILE))
+
+    @cached_property
+    def features(self) -> Features:
+        return Features(self.settings.tests)
+
+    @cached_property
+    def _faults(self) -> tuple[list[Fault], Floats]:
+        return read_faults(self.table(FAULTS_FILE))
+
+    @property
+    def faults(self) -> list[Fault]:
+        """The healthy board first."""
+        return self._faults[0]
+
+    @property
+    def nominals(self) -> Floats:
+        """For each drift, the value that its factor multiplies."""
+        return self._faults[1]
+
+    def pieces(self) -> Iterator[pa.Table]:
+        """The signatures a piece at a time, in order of sample."""
+        for name in sorted(self.manifest.files):
+            if name.startswith(SIGNATURES):
+                yield self.table(name)
+
+    def rows(self, samples: int, healthy: int) -> Rows:
+        """The usable rows among the first `samples` of each fault and the first `healthy` good boards."""
+        import pyarrow.compute as pc
+
+        names = pa.array([fault.name for fault in self.faults])
+        found = []
+        for table in self.pieces():
+            sample = numbers(table["sample"], np.int64)
+            if sample[0] >= max(samples, healthy):
+                break
+            fault = numbers(pc.index_in(table["fault"], names), np.int32).astype(np.int64)
+            keep = (sample < np.where(fault, samples, healthy)) & pc.equal(table["status"], "ok").to_numpy()
+            values = np.column_stack(
+                [numbers(table[x.name], np.float64)[keep] for x in self.features.columns]
+            )
+            found.append((fault[keep], sample[keep], numbers(table["size"], np.float64)[keep], values))
+        return Rows(*map(np.concatenate, zip(*found, strict=True)))

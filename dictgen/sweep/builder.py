@@ -1,0 +1,178 @@
+"""Building a dictionary, or going on with one that was interrupted."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+import tomli_w
+
+from dictgen.arrays import Floats
+from dictgen.errors import InputError, count, listing, warn
+from dictgen.plan.faults import HEALTHY
+from dictgen.plan.files import PLAN_FILE
+from dictgen.plan.plan import NETLIST_FILE, Plan
+from dictgen.simulate.bench import Bench
+from dictgen.simulate.pool import Pool
+from dictgen.store.manifest import DRAWS_FILE, FAULTS_FILE, Checksum, Manifest, piece_name
+from dictgen.store.tables import encode, fault_table
+from dictgen.store.writer import Writer, claim
+from dictgen.sweep.layout import Layout
+from dictgen.sweep.pieces import Piece, simulate_piece
+from dictgen.version import __version__
+
+Progress = Callable[[int, int], None]
+"""Called with the number of boards done, and of all boards."""
+
+ENGINES = ("auto", "ngspice")
+
+
+def build_dictionary(
+    plan: Plan, path: Path, *, jobs: int | None, engine: str, force: bool, progress: Progress
+) -> None:
+    if engine not in ENGINES:
+        raise InputError(f'engine must be "auto" or "ngspice", not "{engine}".')
+    layout = Layout.of(plan)
+    with Pool(jobs) as pool:
+        bench = Bench(plan, pool.simulators[0])
+        manifest = _manifest(plan, layout, engine, pool.simulators[0].identity()[0])
+        with claim(path) as writer:
+            todo = _begin(writer, manifest, layout, force)
+            _write_inputs(writer, bench, layout)
+            done = layout.rows - sum(cell.boards for index in todo for cell in layout.piece(index))
+            progress(done, layout.rows)
+            work = pool.map(
+                lambda piece, simulator: writer.write(
+                    piece_name(piece.index), simulate_piece(piece, bench, simulator)
+                ),
+                _pieces(path, layout, todo),
+            )
+            for piece, _ in work:
+                progress(done := done + piece.rows, layout.rows)
+            manifest.rows = _count_rows(path, layout)
+            manifest.files = dict(sorted(writer.files.items()))
+            manifest.finished = True
+            writer.write_manifest(manifest)
+
+
+def _manifest(plan: Plan, layout: Layout, engine: str, ngspice: str) -> Manifest:
+    keys = plan.standalone()
+    # Noise and rates act only when readings are matched, so rows outlive a change to them.
+    sweep = {key: value for key, value in keys.items() if key != "matcher"} | {
+        "tests": [{key: value for key, value in test.items() if key != "noise"} for test in keys["tests"]],
+        "faults": [(fault.name, repr(fault.low), repr(fault.high)) for fault in plan.faults],
+        "netlist": plan.netlist.text,
+        "engine": engine,
+        "layout": (layout.healthy, layout.block, layout.pieces),
+    }
+    return Manifest(
+        dictgen=__version__,
+        ngspice=ngspice,
+        seed=plan.settings.seed,
+        samples=plan.settings.samples,
+        engine=engine,
+        sweep_sha256=_sha256(json.dumps(sweep)),
+        plan_sha256=_sha256(tomli_w.dumps(keys)),
+        netlist_sha256=_sha256(plan.netlist.text),
+    )
+
+
+def _sha256(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _begin(writer: Writer, manifest: Manifest, layout: Layout, force: bool) -> list[int]:
+    """Mark the folder as this build's. Returns the pieces that it still lacks."""
+    previous, todo = writer.previous, list(range(layout.pieces))
+    if previous:
+        same = previous.sweep_sha256 == manifest.sweep_sha256
+        if same:
+            todo = [index for index in todo if not writer.keep(piece_name(index))]
+        if same and not todo:
+            manifest.ngspice = previous.ngspice
+        if not same or previous.ngspice != manifest.ngspice:
+            if not force:
+                raise InputError(
+                    f"{writer.path}: holds a dictionary {_difference(previous, manifest)}. "
+                    "It is left as it is. Build into another folder, or replace it with --force."
+                )
+            writer.discard([DRAWS_FILE])
+            writer.files.clear()
+            todo = list(range(layout.pieces))
+    if todo or not previous or previous.plan_sha256 != manifest.plan_sha256:
+        writer.write_manifest(manifest)
+    return todo
+
+
+def _difference(previous: Manifest, manifest: Manifest) -> str:
+    if previous.netlist_sha256 != manifest.netlist_sha256:
+        return "of another netlist"
+    for key in ("samples", "seed", "engine"):
+        if getattr(previous, key) != getattr(manifest, key):
+            return f"with {key} {getattr(previous, key)}, not {getattr(manifest, key)}"
+    if previous.sweep_sha256 == manifest.sweep_sha256:
+        return f"begun with ngspice {previous.ngspice}, and this is ngspice {manifest.ngspice}"
+    return "from another plan"
+
+
+def _write_inputs(writer: Writer, bench: Bench, layout: Layout) -> None:
+    plan = bench.plan
+    writer.write(PLAN_FILE, tomli_w.dumps(plan.standalone()).encode())
+    writer.write(NETLIST_FILE, plan.netlist.text.encode())
+    nominals = {fault.name: bench.nominal(fault) for fault in plan.faults}
+    writer.write(FAULTS_FILE, encode(fault_table([HEALTHY, *plan.faults], nominals)))
+    if writer.keep(DRAWS_FILE):
+        return
+    names = ["sample", *plan.spread.columns]
+    schema = pa.schema([(name, pa.float64() if index else pa.int64()) for index, name in enumerate(names)])
+    options = {"use_dictionary": False, "write_statistics": False, "write_page_checksum": True}
+    with writer.create(DRAWS_FILE) as file, pq.ParquetWriter(file, schema, **options) as groups:
+        for block, draws in enumerate(plan.spread.draws(plan.settings.seed, layout.healthy, layout.block)):
+            samples = block * layout.block + np.arange(len(draws))
+            groups.write_table(pa.table([samples, *draws.T], schema=schema))
+    writer.files[DRAWS_FILE] = Checksum.of(writer.path / DRAWS_FILE)
+
+
+def _pieces(path: Path, layout: Layout, indices: list[int]) -> Iterator[Piece]:
+    """The stored draws are the ones that count, so that a new SciPy cannot change a resumed build."""
+    held: dict[int, Floats] = {}
+    with pq.ParquetFile(path / DRAWS_FILE) as file:
+        for index in indices:
+            cells = layout.piece(index)
+            held = {
+                block: held[block]
+                if block in held
+                else np.column_stack(file.read_row_group(block).columns[1:])
+                for block in {cell.block for cell in cells}
+            }
+            yield Piece(index, cells, layout.block, held)
+
+
+def _count_rows(path: Path, layout: Layout) -> dict[str, int]:
+    """Rows by status, with a warning for faults that failed or ran away."""
+    statuses: Counter[str] = Counter()
+    failed: Counter[str] = Counter()
+    unstable: Counter[str] = Counter()
+    for index in range(layout.pieces):
+        with pq.ParquetFile(path / piece_name(index), read_dictionary=["fault", "status"]) as file:
+            table = file.read(["fault", "status", "unstable"], use_threads=False)
+        found = {x["values"]: x["counts"] for x in pc.value_counts(table["status"]).to_pylist()}
+        statuses.update(found)
+        if set(found) != {"ok"}:
+            failed.update(
+                table["fault"].filter(pc.not_equal(table["status"].cast(pa.string()), "ok")).to_pylist()
+            )
+        unstable.update(table["fault"].filter(table["unstable"]).to_pylist())
+    for boards, what in (
+        (failed, "could not be simulated, so no lookup can match them"),
+        (unstable, "are unstable"),
+    ):
+        if boards:
+            faults = listing(f"{fault} ({number})" for fault, number in boards.most_common())
+            warn(f"{path}: {count(boards.total(), 'board')} {what}: {faults}.")
+    return dict(statuses)

@@ -1,0 +1,86 @@
+"""How a dictionary's rows are cut into pieces. It follows from the plan alone, never from the machine."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from dictgen.errors import InputError
+from dictgen.plan.plan import Plan
+
+MAX_ROWS = 500_000_000
+HEALTHY_FACTOR, HEALTHY_MOST = 8, 8192
+"""A false-alarm rate of 1% needs thousands of good boards to set, so they get more samples than a fault."""
+_PIECES = 128
+_PIECE_VALUES = 1_000_000
+
+
+class Cell(NamedTuple):
+    """One fault over one block of samples."""
+
+    fault: int
+    block: int
+    boards: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Cells run through the faults, block after block, and a piece is a run of cells.
+
+    So the first pieces hold the first samples of every fault, and the faults of a piece share draws.
+    """
+
+    faults: int
+    """With the healthy board, which is fault 0."""
+    samples: int
+    columns: int
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Layout":
+        layout = cls(1 + len(plan.faults), plan.settings.samples, len(plan.features.columns))
+        if not plan.faults:
+            raise InputError(f"{plan.name}: lists no faults. Check parts and modes under [faults].")
+        if layout.rows > MAX_ROWS:
+            raise InputError(f"{plan.name}: asks for {layout.rows:,} boards, and the limit is {MAX_ROWS:,}.")
+        return layout
+
+    @property
+    def healthy(self) -> int:
+        return max(self.samples, min(HEALTHY_FACTOR * self.samples, HEALTHY_MOST))
+
+    @property
+    def rows(self) -> int:
+        return self.healthy + (self.faults - 1) * self.samples
+
+    @property
+    def block(self) -> int:
+        """Samples in a block: a power of two from 256 to 2048."""
+        return 1 << min(max((self.samples // 8).bit_length(), 8), 11)
+
+    @property
+    def pieces(self) -> int:
+        return -(-self._cells // self._cells_per_piece)
+
+    def piece(self, index: int) -> list[Cell]:
+        first = index * self._cells_per_piece
+        return [
+            self._cell(number) for number in range(first, min(first + self._cells_per_piece, self._cells))
+        ]
+
+    @property
+    def _shared_blocks(self) -> int:
+        return -(-self.samples // self.block)
+
+    @property
+    def _cells(self) -> int:
+        return self._shared_blocks * (self.faults - 1) + -(-self.healthy // self.block)
+
+    @property
+    def _cells_per_piece(self) -> int:
+        return max(1, min(self._cells // _PIECES, _PIECE_VALUES // (self.block * self.columns)))
+
+    def _cell(self, number: int) -> Cell:
+        block, fault = divmod(number, self.faults)
+        if block >= self._shared_blocks:
+            block, fault = number - self._shared_blocks * (self.faults - 1), 0
+        return Cell(
+            fault, block, min(self.block, (self.samples if fault else self.healthy) - block * self.block)
+        )

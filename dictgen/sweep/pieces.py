@@ -1,0 +1,55 @@
+"""Simulating one piece of a dictionary."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from dictgen.arrays import Floats
+from dictgen.plan.boards import Boards
+from dictgen.plan.faults import HEALTHY
+from dictgen.plan.spread import SIZE
+from dictgen.simulate.bench import Bench
+from dictgen.simulate.jobs import STATUSES
+from dictgen.simulate.process import Simulator
+from dictgen.store.tables import encode, labels
+from dictgen.sweep.layout import Cell
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A piece's cells, with all the draws that they need."""
+
+    index: int
+    cells: list[Cell]
+    block: int
+    draws: dict[int, Floats]
+
+    @property
+    def rows(self) -> int:
+        return sum(cell.boards for cell in self.cells)
+
+
+def simulate_piece(piece: Piece, bench: Bench, simulator: Simulator) -> bytes:
+    """The piece's Parquet file."""
+    plan, cells = bench.plan, piece.cells
+    faults = [plan.faults[cell.fault - 1] if cell.fault else HEALTHY for cell in cells]
+    draws = [piece.draws[cell.block][: cell.boards] for cell in cells]
+    found = [
+        bench.measure(Boards.drawn([fault], x), simulator) for fault, x in zip(faults, draws, strict=True)
+    ]
+    values = np.concatenate([x.values.T for x in found], axis=1)
+    columns = {
+        "fault": labels(
+            [x.name for x in faults], np.repeat(np.arange(len(cells)), [x.boards for x in cells])
+        ),
+        "sample": np.concatenate(
+            [x.block * piece.block + np.arange(x.boards, dtype=np.int64) for x in cells]
+        ),
+        "size": np.concatenate([fault.sizes(x[:, SIZE]) for fault, x in zip(faults, draws, strict=True)]),
+        "status": labels(STATUSES, np.concatenate([x.status for x in found])),
+        "unstable": np.concatenate([x.unstable for x in found]),
+        "engine": labels(["ngspice"], np.zeros(piece.rows, int)),
+    }
+    columns |= {feature.name: column for feature, column in zip(plan.features.columns, values, strict=True)}
+    return encode(pa.table(columns))
