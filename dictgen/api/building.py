@@ -1,0 +1,103 @@
+"""From a netlist to a plan, virtual boards and a dictionary."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dictgen.api.dictionary import Dictionary
+from dictgen.errors import DictgenError, InputError
+from dictgen.plan.plan import Plan, StrPath
+from dictgen.readings.table import Readings
+from dictgen.report.progress import show_progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PlanLike = Plan | Dictionary | StrPath
+
+
+def as_plan(plan: PlanLike) -> Plan:
+    """A dictionary, or the path of either, can stand wherever a plan can."""
+    if isinstance(plan, Plan):
+        return plan
+    if isinstance(plan, Dictionary):
+        return plan.plan
+    return Dictionary.open(plan).plan if Path(plan).is_dir() else Plan.load(plan)
+
+
+def draft_plan(
+    netlist: StrPath,
+    path: StrPath | None = None,
+    *,
+    libraries: Sequence[StrPath] = (),
+    ground: str | None = None,
+    force: bool = False,
+) -> Path:
+    """Write a commented plan for a netlist, by default beside it, and return its path."""
+    from dictgen.study.draft import draft_text
+
+    netlist = Path(netlist)
+    path = Path(path) if path else netlist.parent / f"{netlist.stem}.toml"
+    if path.exists() and (not force or path.resolve() == netlist.resolve()):
+        raise InputError(
+            f"{path}: exists already. Name another file with -o, or replace a plan with --force."
+        )
+    text = draft_text(netlist, path.parent, [Path(folder) for folder in libraries], ground)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise DictgenError(f"{path}: cannot be written: {error.strerror}.") from None
+    return path
+
+
+def build(
+    plan: PlanLike,
+    path: StrPath,
+    *,
+    jobs: int | None = None,
+    samples: int | None = None,
+    engine: str = "auto",
+    force: bool = False,
+    progress: bool = False,
+) -> Dictionary:
+    """Build a dictionary in the folder `path`, or go on with an interrupted build.
+
+    `jobs` defaults to all cores. A dictionary from another plan is replaced only with `force`.
+    """
+    from dictgen.sweep.builder import build_dictionary
+
+    plan = as_plan(plan)
+    if samples is not None:
+        plan = plan.replace(samples=samples)
+    with show_progress("Simulating", "boards") if progress else nullcontext(lambda *_: None) as report:
+        build_dictionary(plan, Path(path), jobs=jobs, engine=engine, force=force, progress=report)
+    return Dictionary.open(path)
+
+
+def virtual_boards(
+    plan: PlanLike,
+    faults: str | Sequence[str] = (),
+    *,
+    units: int = 1,
+    seed: int | None = None,
+    exact: bool = False,
+) -> "pd.DataFrame":
+    """Simulated readings of `units` boards that each have all of `faults`, such as `R2:open`.
+
+    `exact` drops tolerances and noise, and puts each fault at the geometric mean of its range.
+    """
+    plan = as_plan(plan)
+    return virtual_readings(
+        plan, [faults] if isinstance(faults, str) else faults, units, seed, exact
+    ).to_frame(plan.features)
+
+
+def virtual_readings(
+    plan: Plan, faults: Sequence[str], units: int, seed: int | None, exact: bool
+) -> Readings:
+    from dictgen.simulate.virtual import simulate_readings
+
+    values = simulate_readings(plan, faults, units, plan.settings.seed if seed is None else seed, exact)
+    return Readings([str(number + 1) for number in range(units)], values)

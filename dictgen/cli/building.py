@@ -1,0 +1,78 @@
+"""Commands that go from a netlist to a dictionary."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dictgen.cli.options import Jobs, PlanPath
+from dictgen.errors import count
+
+
+def init(
+    netlist: Annotated[Path, typer.Argument(metavar="NETLIST", help="A SPICE netlist.", show_default=False)],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="PLAN", help="Default: beside the netlist.")
+    ] = None,
+    library: Annotated[
+        list[Path] | None, typer.Option(metavar="FOLDER", help="Search here for includes too.")
+    ] = None,
+    ground: Annotated[
+        str | None, typer.Option(metavar="NODE", help="The ground node, if none is 0 or GND.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing plan.")] = False,
+) -> None:
+    """Write a commented plan that builds as it stands."""
+    from dictgen.api.building import draft_plan
+
+    path = draft_plan(netlist, output, libraries=library or (), ground=ground, force=force)
+    print(f"Wrote {path}. Check its probes and tolerances, then run:")
+    print(f"  dictgen build {path} -o {path.with_suffix('.dict')}")
+
+
+def build(
+    plan: PlanPath,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DICT", help="The dictionary's folder.")],
+    jobs: Jobs = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="Boards per fault. Default: the plan's.")
+    ] = None,
+    engine: Annotated[
+        str, typer.Option(metavar="auto|ngspice", help="auto takes shortcuts that it checks against ngspice.")
+    ] = "auto",
+    force: Annotated[bool, typer.Option("--force", help="Replace a dictionary of another plan.")] = False,
+) -> None:
+    """Build a fault dictionary, or resume an interrupted build."""
+    from dictgen.api import building
+
+    try:
+        made = building.build(
+            plan, output, jobs=jobs, samples=samples, engine=engine, force=force, progress=True
+        )
+    except KeyboardInterrupt:
+        print("Interrupted. The same command goes on from here.", file=sys.stderr)
+        raise
+    sizes = (
+        count(len(made.faults), "fault"),
+        count(len(made.features), "feature"),
+        count(len(made), "simulated board"),
+    )
+    print(f"Built {output}: {', '.join(sizes)}.")
+
+
+def simulate(
+    plan: PlanPath,
+    fault: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Such as R2:open or C1:x1.5. Repeat for several in one board."),
+    ] = None,
+    units: Annotated[int, typer.Option(metavar="N", help="How many boards.")] = 1,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Default: the plan's.")] = None,
+    exact: Annotated[bool, typer.Option("--exact", help="No tolerances and no noise.")] = False,
+) -> None:
+    """Print the simulated readings of virtual boards, as CSV."""
+    from dictgen.api.building import as_plan, virtual_readings
+
+    loaded = as_plan(plan)
+    virtual_readings(loaded, fault or (), units, seed, exact).write_csv(loaded.features, sys.stdout)

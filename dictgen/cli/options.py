@@ -1,0 +1,21 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+PlanPath = Annotated[
+    Path, typer.Argument(metavar="PLAN", help="A plan, or a dictionary.", show_default=False)
+]
+DictionaryPath = Annotated[
+    Path, typer.Argument(metavar="DICT", help="A dictionary's folder.", show_default=False)
+]
+ReadingFiles = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="Measurement files.", show_default=False)
+]
+Unit = Annotated[str | None, typer.Option(metavar="NAME", help="Join the files into one board of this name.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Jobs = Annotated[
+    int | None, typer.Option("--jobs", "-j", metavar="N", help="Worker processes. Default: all cores.")
+]

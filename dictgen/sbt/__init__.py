@@ -1,0 +1,1 @@
+"""Simulation before test: matching readings against a dictionary."""

@@ -1,0 +1,73 @@
+"""What a diagnosis says of one board."""
+
+import math
+from typing import Any, Literal, NamedTuple
+
+from dictgen.plan.faults import Fault
+
+Verdict = Literal["pass", "fault", "unknown"]
+
+NO_READINGS = "The board has no usable reading."
+NO_MATCH = "No listed fault explains the readings. The board may have several faults: try dictgen verify."
+
+
+class Suspect(NamedTuple):
+    """One explanation: the parts that are bad together."""
+
+    parts: tuple[str, ...]
+    fault: str
+    """The likeliest way in which they are bad, such as `R5:x2.1` or `Q1:open-b`."""
+    probability: float
+    values: dict[str, float]
+    """Estimates of the drifted values, in ohms, farads, henries or the parameter's unit."""
+    mode: str
+    """`open`, `short`, `bridge` or `drift`."""
+
+
+class Evidence(NamedTuple):
+    """A reading that sets the board apart from good ones."""
+
+    feature: str
+    reading: float
+    expected: float
+    spread: float
+    """One sigma of good boards about `expected`."""
+
+
+class Answer(NamedTuple):
+    unit: str
+    verdict: Verdict
+    """`pass` means that no fault was seen. It is no check of specifications."""
+    suspects: tuple[Suspect, ...] = ()
+    """Likeliest first. Empty unless the verdict is `fault`."""
+    reason: str = ""
+    """Why the verdict is `unknown`."""
+    evidence: tuple[Evidence, ...] = ()
+    next_probe: str | None = None
+    """The unread feature that would best separate the suspects."""
+
+    def __repr__(self) -> str:
+        suspects = ", ".join(f"{x.fault} {x.probability:.0%}" for x in self.suspects)
+        return f"<Answer {self.unit}: {self.verdict}{' ' * bool(suspects)}{suspects}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it."""
+        suspects = [x._asdict() | {"parts": list(x.parts)} for x in self.suspects]
+        extras = {
+            "reason": self.reason,
+            "evidence": [x._asdict() for x in self.evidence],
+            "next_probe": self.next_probe,
+        }
+        return {"unit": self.unit, "verdict": self.verdict, "suspects": suspects} | {
+            k: x for k, x in extras.items() if x
+        }
+
+
+def suspect(fault: Fault, probability: float, size: float = math.nan, nominal: float = math.nan) -> Suspect:
+    """A listed fault as a suspect. A drift is named by its estimated `size`, if there is one."""
+    if fault.mode != "drift" or math.isnan(size):
+        return Suspect((fault.part,), fault.name, probability, {}, fault.mode)
+    name = fault.quantity
+    return Suspect(
+        (fault.part,), f"{name}:x{size:.3g}", probability, {name: float(f"{size * nominal:.4g}")}, "drift"
+    )

@@ -1,0 +1,51 @@
+"""The lookup methods, behind one protocol."""
+
+from collections.abc import Iterator, Sequence
+from importlib import import_module
+from typing import Protocol
+
+import numpy as np
+
+from dictgen.arrays import Floats, Integers, Mask
+from dictgen.errors import InputError, did_you_mean
+from dictgen.sbt.answers import NO_READINGS, Answer
+from dictgen.store.reader import Store
+
+METHODS = {"nearest": "Nearest"}
+"""Each method's module and class. They are imported on demand, since some are slow to import."""
+DEFAULT_METHOD = "nearest"
+
+
+class Matcher(Protocol):
+    def match(self, units: Sequence[str], readings: Floats, read: Mask) -> list[Answer]:
+        """Diagnose boards that all have the features in `read`. `readings` holds just those columns."""
+
+
+def load_matcher(name: str, store: Store) -> Matcher:
+    if name not in METHODS:
+        raise InputError(f'there is no method "{name}".{did_you_mean(name, METHODS)}')
+    matcher: Matcher = getattr(import_module(f"dictgen.sbt.{name}"), METHODS[name])(store)
+    return matcher
+
+
+def diagnose(matcher: Matcher, units: Sequence[str], readings: Floats) -> list[Answer]:
+    """An answer for each row of `readings`, in which NaN is a feature that was not read."""
+    answers: dict[int, Answer] = {}
+    for rows, read in by_features_read(readings):
+        names = [units[row] for row in rows.tolist()]
+        if read.any():
+            found = matcher.match(names, readings[rows][:, read], read)
+        else:
+            found = [Answer(name, "unknown", reason=NO_READINGS) for name in names]
+        answers.update(zip(rows.tolist(), found, strict=True))
+    return [answers[row] for row in range(len(units))]
+
+
+def by_features_read(readings: Floats) -> Iterator[tuple[Integers, Mask]]:
+    read = ~np.isnan(readings)
+    if len(read) and (read == read[0]).all():
+        yield np.arange(len(read)), read[0]
+        return
+    patterns, which = np.unique(read, axis=0, return_inverse=True)
+    for index, pattern in enumerate(patterns):
+        yield np.flatnonzero(which == index), pattern
