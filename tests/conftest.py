@@ -4,10 +4,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
 
 import dictgen
+from dictgen.simulate.bench import Bench
+from dictgen.simulate.process import Simulator
+from dictgen.simulate.virtual import random_boards
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "spice_models"
@@ -67,3 +72,15 @@ def diffamp(tmp_path_factory):
 @pytest.fixture(scope="session")
 def sallen_key(tmp_path_factory):
     return dictgen.build(EXAMPLES / "sallen_key.toml", tmp_path_factory.mktemp("built") / "sallen_key.dict")
+
+
+@pytest.fixture(scope="session")
+def sallen_key_boards(sallen_key):
+    """40 fresh boards with each fault, each named for its fault."""
+    plan, rng = sallen_key.plan, np.random.default_rng(11)
+    with Simulator() as simulator:
+        bench = Bench(plan, simulator)
+        found = [bench.measure(random_boards(plan, [x], 40, rng), simulator).values for x in plan.faults]
+    boards = pd.DataFrame(plan.features.add_noise(np.vstack(found), rng), columns=sallen_key.features)
+    boards.insert(0, "unit", np.repeat(sallen_key.faults, 40))
+    return boards

@@ -3,20 +3,35 @@
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, overload
+from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack, overload
+
+import numpy as np
 
 from dictgen.api.inputs import Files, as_readings, is_one_board
-from dictgen.errors import count
+from dictgen.errors import InputError, count
+from dictgen.plan.files import validate
 from dictgen.plan.plan import Plan, StrPath
 from dictgen.readings.table import Readings
 from dictgen.sbt.answers import Answer
+from dictgen.sbt.calibration import Rates
+from dictgen.sbt.likelihood import Likelihood
 from dictgen.sbt.methods import DEFAULT_METHOD, Matcher, diagnose, load_matcher
 from dictgen.store.reader import Store
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from dictgen.study.agreement import Agreement
     from dictgen.study.ambiguity import Ambiguity
+
+
+class RateOptions(TypedDict, total=False):
+    false_alarms: float | str | None
+    confidence: float | str | None
+
+
+class Options(RateOptions, total=False):
+    method: str
 
 
 class Dictionary:
@@ -24,7 +39,7 @@ class Dictionary:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._matchers: dict[str, Matcher] = {}
+        self._matchers: dict[object, Matcher] = {}
 
     @classmethod
     def open(cls, path: StrPath) -> Self:
@@ -68,17 +83,76 @@ class Dictionary:
         return frame
 
     @overload
-    def diagnose(self, readings: "Mapping[str, Any] | pd.Series[Any]", *, method: str = ...) -> Answer: ...
+    def diagnose(
+        self, readings: "Mapping[str, Any] | pd.Series[Any]", **options: Unpack[Options]
+    ) -> Answer: ...
     @overload
-    def diagnose(self, readings: "pd.DataFrame | Files | Readings", *, method: str = ...) -> list[Answer]: ...
-    def diagnose(self, readings: Any, *, method: str = DEFAULT_METHOD) -> Answer | list[Answer]:
-        """One answer for a mapping from features to readings, and a list for a DataFrame or files."""
+    def diagnose(
+        self, readings: "pd.DataFrame | Files | Readings", **options: Unpack[Options]
+    ) -> list[Answer]: ...
+    def diagnose(
+        self,
+        readings: Any,
+        *,
+        method: str = DEFAULT_METHOD,
+        false_alarms: float | str | None = None,
+        confidence: float | str | None = None,
+    ) -> Answer | list[Answer]:
+        """One answer for a mapping from features to readings, and a list for a DataFrame or files.
+
+        `false_alarms` and `confidence`, such as `0.01` or `"99%"`, override the plan's.
+        """
+        matcher = self._matcher(method, false_alarms, confidence)
         table = as_readings(self._store.features, readings)
-        if method not in self._matchers:
-            self._matchers[method] = load_matcher(method, self._store)
-        answers = diagnose(self._matchers[method], table.units, table.values)
+        answers = diagnose(matcher, table.units, table.values)
         return answers[0] if is_one_board(readings) else answers
+
+    def next_probe(self, readings: Mapping[str, Any], **rates: Unpack[RateOptions]) -> str | None:
+        """The feature to read next on a board, or None if no further reading would help.
+
+        While the board passes, that is the one likeliest to reveal a fault.
+        """
+        matcher = self._matcher(DEFAULT_METHOD, rates.get("false_alarms"), rates.get("confidence"))
+        assert isinstance(matcher, Likelihood)
+        values = as_readings(self._store.features, readings).values
+        answer, read = diagnose(matcher, [""], values)[0], ~np.isnan(values[0])
+        if read.all() or (read.any() and answer.verdict != "pass"):
+            return answer.next_probe
+        return matcher.view(read).most_telling(values[0, read])
+
+    def check(self, readings: "pd.DataFrame | Files | Readings") -> "Agreement":
+        """Hold the plan against the readings of boards that are known to be good."""
+        from dictgen.study.agreement import check_agreement
+
+        return check_agreement(self._likelihood, as_readings(self._store.features, readings))
 
     def ambiguity(self) -> "Ambiguity":
         """The faults, and the parts, that the plan's readings cannot separate."""
-        raise NotImplementedError
+        from dictgen.study.ambiguity import ambiguity_sets
+
+        view = self._likelihood.view(np.ones(len(self._store.features), bool))
+        return ambiguity_sets(self._store.faults, *view.confusion())
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(self._store)
+
+    def _matcher(
+        self, method: str, false_alarms: float | str | None, confidence: float | str | None
+    ) -> Matcher:
+        key = (method, false_alarms, confidence)
+        if key == (DEFAULT_METHOD, None, None):
+            return self._likelihood
+        if key not in self._matchers:
+            given = {"false_alarms": false_alarms, "confidence": confidence}
+            if not (given := {name: value for name, value in given.items() if value is not None}):
+                self._matchers[key] = load_matcher(method, self._store)
+            elif method == DEFAULT_METHOD:
+                keys = self._store.settings.model_dump(exclude_none=True)
+                rates = validate(keys | {"matcher": keys["matcher"] | given}, "the error rates").matcher
+                self._matchers[key] = Likelihood(self._store, Rates(rates.false_alarms, rates.confidence))
+            else:
+                raise InputError(
+                    f'only method "{DEFAULT_METHOD}" has error rates to set, and not "{method}".'
+                )
+        return self._matchers[key]

@@ -41,6 +41,7 @@ def build(
     engine: Annotated[
         str, typer.Option(metavar="auto|ngspice", help="auto takes shortcuts that it checks against ngspice.")
     ] = "auto",
+    petra: Annotated[bool, typer.Option("--petra", help="Add the tables for --method petra.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace a dictionary of another plan.")] = False,
 ) -> None:
     """Build a fault dictionary, or resume an interrupted build."""
@@ -48,7 +49,7 @@ def build(
 
     try:
         made = building.build(
-            plan, output, jobs=jobs, samples=samples, engine=engine, force=force, progress=True
+            plan, output, jobs=jobs, samples=samples, engine=engine, petra=petra, force=force, progress=True
         )
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)

@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dictgen.cli.options import DictionaryPath, Json, ReadingFiles, Unit
+from dictgen.cli.options import Confidence, DictionaryPath, FalseAlarms, Json, Method, ReadingFiles, Unit
+from dictgen.errors import InputError
 
 if TYPE_CHECKING:
     from dictgen.sbt.answers import Answer
@@ -21,19 +23,42 @@ def print_answers(answers: Iterable["Answer"], as_json: bool) -> None:
 
 def diagnose(
     dictionary: DictionaryPath,
-    files: ReadingFiles,
-    method: Annotated[str, typer.Option(metavar="NAME", help="nearest.")] = "nearest",
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE...", help="Measurement files.", show_default=False)
+    ] = None,
+    method: Method = "likelihood",
+    false_alarms: FalseAlarms = None,
+    confidence: Confidence = None,
+    interactive: Annotated[
+        bool, typer.Option("--interactive", "-i", help="Ask for one reading at a time.")
+    ] = False,
     unit: Unit = None,
     as_json: Json = False,
 ) -> None:
     """Look boards up in a dictionary."""
-    from dictgen.api.dictionary import Dictionary
+    from dictgen.api.dictionary import Dictionary, RateOptions
     from dictgen.readings.files import read_files
 
+    if not files and not interactive:
+        raise InputError("name a measurement file, or type the readings in with --interactive.")
+    opened, rates = Dictionary.open(dictionary), RateOptions(false_alarms=false_alarms, confidence=confidence)
+    readings = read_files(opened._store.features, files or [], unit=unit)
+    if interactive:
+        from dictgen.cli.guide import ask_for_readings
+
+        readings = ask_for_readings(opened, readings, rates)
+    print_answers(opened.diagnose(readings, method=method, **rates), as_json)
+
+
+def check(dictionary: DictionaryPath, files: ReadingFiles, unit: Unit = None, as_json: Json = False) -> None:
+    """Check the plan against boards that are known to be good."""
+    from dictgen.api.dictionary import Dictionary
+    from dictgen.readings.files import read_files
+    from dictgen.report.terminal import describe_agreement
+
     opened = Dictionary.open(dictionary)
-    print_answers(
-        opened.diagnose(read_files(opened._store.features, files, unit=unit), method=method), as_json
-    )
+    agreement = opened.check(read_files(opened._store.features, files, unit=unit))
+    print(json.dumps(agreement.to_dict()) if as_json else describe_agreement(agreement))
 
 
 def ambiguity(dictionary: DictionaryPath, as_json: Json = False) -> None:

@@ -23,6 +23,7 @@ for command in (
     building.build,
     building.simulate,
     lookup.diagnose,
+    lookup.check,
     lookup.ambiguity,
 ):
     app.command()(command)

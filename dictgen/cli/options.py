@@ -19,3 +19,12 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Jobs = Annotated[
     int | None, typer.Option("--jobs", "-j", metavar="N", help="Worker processes. Default: all cores.")
 ]
+Method = Annotated[
+    str, typer.Option(metavar="NAME", help="likelihood, nearest, codes, weighted, ranges or petra.")
+]
+FalseAlarms = Annotated[
+    str | None, typer.Option(metavar="1%", help="The share of good boards that may fail.")
+]
+Confidence = Annotated[
+    str | None, typer.Option(metavar="99%", help="How often the suspects must hold the bad part.")
+]

@@ -44,6 +44,7 @@ class _Edits:
     """Changes to one block."""
 
     elements: dict[str, Element] = field(default_factory=dict)
+    removed: set[str] = field(default_factory=set)
     added: list[Element] = field(default_factory=list)
     models: dict[str, Model] = field(default_factory=dict)
 
@@ -59,6 +60,8 @@ class Deck:
         """For each model parameter, the vector in which ngspice shows its nominal."""
         self.fault_nodes: dict[int, tuple[str, ...]] = {}
         """The nodes of each fault's resistor."""
+        self.currents: list[str] = []
+        """The vector of the current through each source that stands in for a part."""
         self._netlist = plan.netlist
         self._spelling = Spelling(plan.netlist)
         self._edits: dict[Part | None, _Edits] = {None: _Edits()}
@@ -67,13 +70,16 @@ class Deck:
         for name, source in test.sources.items():
             self._set_source(self._part(name), source)
         drifting = [Quantity(self._part(x.part), x.parameter) for x in faults if x.mode in ("drift", "value")]
+        replaced = {fault.part for fault in faults if fault.mode in ("resistor", "source")}
         for quantity in dict.fromkeys([*plan.spread.quantities, *drifting]):
+            if quantity.part.name in replaced:
+                continue
             if quantity.parameter:
                 self._vary_parameter(quantity)
             else:
                 self._vary_value(quantity, levels.get(quantity.part))
         for index, fault in enumerate(faults):
-            if fault.mode in ("open", "short", "bridge"):
+            if fault.pins:
                 self._wire(index, fault)
         if plan.spread.temperature[0] < plan.spread.temperature[1]:
             self.knobs.append(Knob("option temp="))
@@ -169,7 +175,8 @@ class Deck:
         self.knobs.append(Knob(f"altermod {self._device(part)} {quantity.parameter}=", quantity))
 
     def _wire(self, index: int, fault: Fault) -> None:
-        name, instance = f"rdictgen_fault{index}", None
+        kind = "V" if fault.mode == "source" else "R"
+        name, instance = f"{kind.lower()}dictgen_fault{index}", None
         nodes = self.fault_nodes[index] = fault.pins
         if fault.mode != "bridge":
             part = self._part(fault.part)
@@ -177,7 +184,9 @@ class Deck:
             places = [part.pins.index(pin) for pin in fault.pins]
             nodes = tuple(element.nodes[place] for place in places)
             self.fault_nodes[index] = tuple(part.nodes[place] for place in places)
-            if fault.mode == "open":
+            if fault.mode in ("resistor", "source"):
+                self._edit(instance).removed.add(element.name)
+            elif fault.mode == "open":
                 cut = f"dictgen_cut{index}"
                 rewired = (*element.nodes[: places[0]], cut, *element.nodes[places[0] + 1 :])
                 self._change(part, replace(element, nodes=rewired))
@@ -185,8 +194,9 @@ class Deck:
                 self.fault_nodes[index] += (f"{instance.name.lower()}.{cut}" if instance else cut,)
         card = self._netlist.top.elements[0].card
         self._edit(instance).added.append(Element(name, nodes, card, value=repr(fault.low)))
-        device = f"r.{self._path(instance)}.{name}" if instance else name
-        self.knobs.append(Knob(f"alter {device} resistance=", fault=index))
+        device = f"{name[0]}.{self._path(instance)}.{name}" if instance else name
+        self.knobs.append(Knob(f"alter {device} {_SETTING[kind]}=", fault=index))
+        self.currents += [f"{device}#branch"] * (kind == "V")
 
     def _edited(self, instance: Part | None, blocks: dict[str, Block]) -> Block:
         """A block with its edits. Edited subcircuits are added to `blocks` under new names."""
@@ -199,7 +209,8 @@ class Deck:
                 blocks[copy.name] = copy
                 elements[inner.element.name] = replace(self._element(inner), model=copy.name)
         block = self._netlist.blocks[instance.element.model or ""] if instance else self._netlist.top
-        body = [x if isinstance(x, str) else elements.get(x.name, x) for x in block.body]
+        kept = [x for x in block.body if isinstance(x, str) or x.name not in edits.removed]
+        body = [x if isinstance(x, str) else elements.get(x.name, x) for x in kept]
         return replace(block, body=[*body, *edits.added], models=block.models | edits.models)
 
     def _fixture(self) -> list[str]:

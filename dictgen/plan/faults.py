@@ -33,12 +33,13 @@ class Fault:
     """One way in which a part is bad, over a range of sizes.
 
     A size is in ohms for an open, a short or a bridge, a factor of nominal for a drift, and the
-    quantity's own unit for a value.
+    quantity's own unit for a value. A `resistor` or a voltage `source` between two pins takes the
+    place of the whole part.
     """
 
     name: str
     part: str
-    mode: Literal["healthy", "open", "short", "bridge", "drift", "value"]
+    mode: Literal["healthy", "open", "short", "bridge", "drift", "value", "resistor", "source"]
     low: float
     high: float
     parameter: str = ""

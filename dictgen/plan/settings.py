@@ -179,6 +179,14 @@ class Faults(Table):
         return self.drift or ((1.0, 1.0) if self.factors else (0.1, 10.0))
 
 
+class Matcher(Table):
+    """The error rates to which the default lookup is calibrated, and tables for other lookups."""
+
+    false_alarms: Annotated[Share, Field(gt=0, le=0.5)] = 0.01
+    confidence: Annotated[Share, Field(ge=0.5)] = 0.99
+    petra: bool = False
+
+
 class Settings(Table):
     netlist: str
     libraries: Texts = []
@@ -190,11 +198,12 @@ class Settings(Table):
     """Seconds that ngspice may spend on one test of one board."""
     seed: Annotated[int, BeforeValidator(_whole), Field(ge=0, lt=2**63)] = 1
     samples: Annotated[int, BeforeValidator(_whole), Field(ge=1, le=MAX_SAMPLES)] = 500
-    distribution: Annotated[Literal["uniform", "normal"], BeforeValidator(_lower)] = "uniform"
+    distribution: Annotated[Literal["uniform", "normal", "corners"], BeforeValidator(_lower)] = "uniform"
     temperature: Span | None = None
     tolerances: dict[str, Share] | None = None
     lots: dict[str, Share] = {}
     faults: Faults = Field(default_factory=Faults)
+    matcher: Matcher = Field(default_factory=Matcher)
     tests: Annotated[list[Test], Field(min_length=1)]
 
     @model_validator(mode="after")

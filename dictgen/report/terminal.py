@@ -1,7 +1,7 @@
-"""Answers and ambiguity sets as plain text."""
+"""Results as plain text."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from dictgen.sbt.answers import Answer, Evidence, Suspect
@@ -9,11 +9,17 @@ from dictgen.text import printable
 from dictgen.units import engineering
 
 if TYPE_CHECKING:
+    from dictgen.study.agreement import Agreement
     from dictgen.study.ambiguity import Ambiguity
 
 _PINS = {
     "Q": {"b": "base", "c": "collector", "e": "emitter"},
     **{kind: {"d": "drain", "g": "gate", "s": "source"} for kind in "JMZ"},
+}
+_ADVICE = {
+    "shifted": "Shifted: check the netlist's values and models, the supplies, the temperature and the load.",
+    "wider": "Wider: raise the tolerances, or give the plan a temperature range and supply tolerances.",
+    "inconsistent": "Inconsistent with other readings: raise the noise, or look for what the netlist omits.",
 }
 _UNITS = {"R": " ohm", "C": "F", "L": "H"}
 
@@ -78,3 +84,26 @@ def describe_ambiguity(ambiguity: "Ambiguity") -> str:
     }
     blocks = ["\n  ".join([f"{title}:", *(lines or ["none"])]) for title, lines in sections.items()]
     return printable("\n".join(blocks))
+
+
+def describe_agreement(agreement: "Agreement") -> str:
+    rows = [
+        [
+            x.feature,
+            f"{x.planned_mean:.4g} +/- {x.planned_spread:.2g}",
+            f"{x.shift * x.planned_spread:+.2g} ({x.shift:+.1f} sigma)",
+        ]
+        + [f"{ratio:.2f}" for ratio in (x.spread_ratio, x.joint_ratio)]
+        + [", ".join(x.problems) or "agrees"]
+        for x in agreement.features
+    ]
+    lines = [table(["Feature", "Plan", "Boards' shift", "Spread ratio", "Joint ratio", ""], rows)]
+    lines.append(f"The dictionary would fail {agreement.failed} of these {agreement.boards} good boards.")
+    problems = {problem for feature in agreement.features for problem in feature.problems}
+    lines += [advice for problem, advice in _ADVICE.items() if problem in problems]
+    return printable("\n".join(lines))
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in (header, *rows))

@@ -21,7 +21,7 @@ class Suspect(NamedTuple):
     values: dict[str, float]
     """Estimates of the drifted values, in ohms, farads, henries or the parameter's unit."""
     mode: str
-    """`open`, `short`, `bridge` or `drift`."""
+    """`open`, `short`, `bridge` or `drift`, or `any` from a method that names only the part."""
 
 
 class Evidence(NamedTuple):

@@ -11,9 +11,9 @@ from dictgen.errors import InputError, did_you_mean
 from dictgen.sbt.answers import NO_READINGS, Answer
 from dictgen.store.reader import Store
 
-METHODS = {"nearest": "Nearest"}
-"""Each method's module and class. They are imported on demand, since some are slow to import."""
-DEFAULT_METHOD = "nearest"
+METHODS = ("likelihood", "nearest", "codes", "weighted", "ranges", "petra")
+"""Each is a module with a class of the same name, imported on demand since some are slow to import."""
+DEFAULT_METHOD = METHODS[0]
 
 
 class Matcher(Protocol):
@@ -24,7 +24,7 @@ class Matcher(Protocol):
 def load_matcher(name: str, store: Store) -> Matcher:
     if name not in METHODS:
         raise InputError(f'there is no method "{name}".{did_you_mean(name, METHODS)}')
-    matcher: Matcher = getattr(import_module(f"dictgen.sbt.{name}"), METHODS[name])(store)
+    matcher: Matcher = getattr(import_module(f"dictgen.sbt.{name}"), name.title())(store)
     return matcher
 
 

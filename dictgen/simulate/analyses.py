@@ -8,7 +8,7 @@ import numpy as np
 from dictgen.plan.settings import Test
 from dictgen.simulate.jobs import Run
 
-TRANSIENT_STEPS = 1000
+TRANSIENT_STEPS = 2000
 POINTS_PER_ANALYSIS = 15
 """Starting an analysis costs about as much as this many more frequencies in a sweep."""
 

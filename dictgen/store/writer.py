@@ -67,7 +67,7 @@ class Writer:
             file.write(manifest.model_dump_json(indent=1).encode())
 
     def keep(self, name: str) -> bool:
-        """Take over a Parquet file from an earlier run of this build, if it is there and sound."""
+        """Take over a file from an earlier run of this build, if it is there and known to be sound."""
         path = self.path / name
         if not path.is_file():
             return False

@@ -3,27 +3,29 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import tomli_w
 
-from dictgen.arrays import Floats
 from dictgen.errors import InputError, count, listing, warn
 from dictgen.plan.faults import HEALTHY
 from dictgen.plan.files import PLAN_FILE
 from dictgen.plan.plan import NETLIST_FILE, Plan
+from dictgen.sbt.likelihood import MATCHER_FILE, fit_matcher
+from dictgen.sbt.petra import PETRA_FILE
 from dictgen.simulate.bench import Bench
 from dictgen.simulate.pool import Pool
-from dictgen.store.manifest import DRAWS_FILE, FAULTS_FILE, Checksum, Manifest, piece_name
+from dictgen.store.manifest import DRAWS_FILE, FAULTS_FILE, Manifest, piece_name
+from dictgen.store.reader import Store
 from dictgen.store.tables import encode, fault_table
 from dictgen.store.writer import Writer, claim
+from dictgen.sweep.draws import read_pieces, write_draws
 from dictgen.sweep.layout import Layout
-from dictgen.sweep.pieces import Piece, simulate_piece
+from dictgen.sweep.pieces import simulate_piece
 from dictgen.version import __version__
 
 Progress = Callable[[int, int], None]
@@ -38,23 +40,28 @@ def build_dictionary(
     if engine not in ENGINES:
         raise InputError(f'engine must be "auto" or "ngspice", not "{engine}".')
     layout = Layout.of(plan)
+    if plan.settings.matcher.petra and not any(test.analysis == "op" for test in plan.settings.tests):
+        raise InputError(f'{plan.name}: PETRAs are a DC method, and no test has analysis "op".')
     with Pool(jobs) as pool:
         bench = Bench(plan, pool.simulators[0])
         manifest = _manifest(plan, layout, engine, pool.simulators[0].identity()[0])
         with claim(path) as writer:
             todo = _begin(writer, manifest, layout, force)
-            _write_inputs(writer, bench, layout)
+            _write_inputs(writer, bench)
+            write_draws(writer, bench, layout, pool.simulators[0])
             done = layout.rows - sum(cell.boards for index in todo for cell in layout.piece(index))
             progress(done, layout.rows)
             work = pool.map(
                 lambda piece, simulator: writer.write(
                     piece_name(piece.index), simulate_piece(piece, bench, simulator)
                 ),
-                _pieces(path, layout, todo),
+                read_pieces(path, layout, todo),
             )
             for piece, _ in work:
                 progress(done := done + piece.rows, layout.rows)
             manifest.rows = _count_rows(path, layout)
+            manifest.files = dict(sorted(writer.files.items()))
+            _write_matchers(writer, Store(path, manifest), bench, pool)
             manifest.files = dict(sorted(writer.files.items()))
             manifest.finished = True
             writer.write_manifest(manifest)
@@ -101,7 +108,7 @@ def _begin(writer: Writer, manifest: Manifest, layout: Layout, force: bool) -> l
                     f"{writer.path}: holds a dictionary {_difference(previous, manifest)}. "
                     "It is left as it is. Build into another folder, or replace it with --force."
                 )
-            writer.discard([DRAWS_FILE])
+            writer.discard([DRAWS_FILE, MATCHER_FILE, PETRA_FILE])
             writer.files.clear()
             todo = list(range(layout.pieces))
     if todo or not previous or previous.plan_sha256 != manifest.plan_sha256:
@@ -120,37 +127,23 @@ def _difference(previous: Manifest, manifest: Manifest) -> str:
     return "from another plan"
 
 
-def _write_inputs(writer: Writer, bench: Bench, layout: Layout) -> None:
+def _write_inputs(writer: Writer, bench: Bench) -> None:
     plan = bench.plan
     writer.write(PLAN_FILE, tomli_w.dumps(plan.standalone()).encode())
     writer.write(NETLIST_FILE, plan.netlist.text.encode())
     nominals = {fault.name: bench.nominal(fault) for fault in plan.faults}
     writer.write(FAULTS_FILE, encode(fault_table([HEALTHY, *plan.faults], nominals)))
-    if writer.keep(DRAWS_FILE):
-        return
-    names = ["sample", *plan.spread.columns]
-    schema = pa.schema([(name, pa.float64() if index else pa.int64()) for index, name in enumerate(names)])
-    options = {"use_dictionary": False, "write_statistics": False, "write_page_checksum": True}
-    with writer.create(DRAWS_FILE) as file, pq.ParquetWriter(file, schema, **options) as groups:
-        for block, draws in enumerate(plan.spread.draws(plan.settings.seed, layout.healthy, layout.block)):
-            samples = block * layout.block + np.arange(len(draws))
-            groups.write_table(pa.table([samples, *draws.T], schema=schema))
-    writer.files[DRAWS_FILE] = Checksum.of(writer.path / DRAWS_FILE)
 
 
-def _pieces(path: Path, layout: Layout, indices: list[int]) -> Iterator[Piece]:
-    """The stored draws are the ones that count, so that a new SciPy cannot change a resumed build."""
-    held: dict[int, Floats] = {}
-    with pq.ParquetFile(path / DRAWS_FILE) as file:
-        for index in indices:
-            cells = layout.piece(index)
-            held = {
-                block: held[block]
-                if block in held
-                else np.column_stack(file.read_row_group(block).columns[1:])
-                for block in {cell.block for cell in cells}
-            }
-            yield Piece(index, cells, layout.block, held)
+def _write_matchers(writer: Writer, store: Store, bench: Bench, pool: Pool) -> None:
+    writer.write_arrays(MATCHER_FILE, fit_matcher(store))
+    unchanged = writer.previous and writer.previous.plan_sha256 == store.manifest.plan_sha256
+    if bench.plan.settings.matcher.petra and not (unchanged and writer.keep(PETRA_FILE)):
+        from dictgen.sweep.expansion import petra_tables
+
+        writer.write_arrays(PETRA_FILE, petra_tables(store, bench, pool))
+    else:
+        writer.keep(PETRA_FILE)
 
 
 def _count_rows(path: Path, layout: Layout) -> dict[str, int]:

@@ -7,6 +7,7 @@ from dictgen.errors import InputError
 from dictgen.plan.plan import Plan
 
 MAX_ROWS = 500_000_000
+MAX_FEATURES = 500
 HEALTHY_FACTOR, HEALTHY_MOST = 8, 8192
 """A false-alarm rate of 1% needs thousands of good boards to set, so they get more samples than a fault."""
 _PIECES = 128
@@ -31,20 +32,24 @@ class Layout:
     faults: int
     """With the healthy board, which is fault 0."""
     samples: int
+    healthy: int
     columns: int
 
     @classmethod
     def of(cls, plan: Plan) -> "Layout":
-        layout = cls(1 + len(plan.faults), plan.settings.samples, len(plan.features.columns))
+        samples = healthy = plan.settings.samples
+        if plan.settings.distribution != "corners":
+            healthy = max(samples, min(HEALTHY_FACTOR * samples, HEALTHY_MOST))
+        layout = cls(1 + len(plan.faults), samples, healthy, len(plan.features.columns))
         if not plan.faults:
             raise InputError(f"{plan.name}: lists no faults. Check parts and modes under [faults].")
+        if len(plan.features) > MAX_FEATURES:
+            raise InputError(
+                f"{plan.name}: has {len(plan.features):,} features, and a dictionary takes {MAX_FEATURES}."
+            )
         if layout.rows > MAX_ROWS:
             raise InputError(f"{plan.name}: asks for {layout.rows:,} boards, and the limit is {MAX_ROWS:,}.")
         return layout
-
-    @property
-    def healthy(self) -> int:
-        return max(self.samples, min(HEALTHY_FACTOR * self.samples, HEALTHY_MOST))
 
     @property
     def rows(self) -> int:

@@ -1,0 +1,102 @@
+"""The fitted model of a dictionary: a mixture for each fault, and boards that the fit never saw."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from dictgen.arrays import Array, Floats, Integers
+from dictgen.errors import DictgenError
+from dictgen.plan.features import wrap
+from dictgen.sbt.mixture import LEAST_BOARDS, Cloud, fit_mixture
+from dictgen.sbt.scale import Scale
+from dictgen.store.reader import Store
+from dictgen.store.tables import Rows
+
+MOST_SAMPLES, MOST_HEALTHY = 2048, 8192
+"""The fit reads no more samples than this, so its time and memory stop growing there."""
+MOST_VALUES = 30_000_000
+"""A bound on the numbers that the fit reads, and on those that it stores."""
+MOST_COMPONENTS = 24
+HELD_FAULTY = 12_000
+
+
+@dataclass(frozen=True)
+class Model:
+    """Components are in the order of their faults, the healthy board's first."""
+
+    fault: Integers
+    weight: Floats
+    """Each component's share of its fault."""
+    mean: Floats
+    covariance: Floats
+    size: Floats
+    with_size: Floats
+    scale: Scale
+    held_fault: Integers
+    held_readings: Floats
+    """Of the boards that were held out of the fit, with noise."""
+
+    def to_arrays(self) -> dict[str, Array]:
+        return {name: value for name, value in (vars(self) | vars(self.scale)).items() if name != "scale"}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Array]) -> "Model":
+        scale = Scale(**{field.name: arrays[field.name] for field in fields(Scale)})
+        return cls(scale=scale, **{x.name: arrays[x.name] for x in fields(cls) if x.name != "scale"})
+
+
+def fit_model(store: Store) -> Model:
+    features, faults = store.features, store.faults
+    width = len(features)
+    samples = min(store.manifest.samples, MOST_SAMPLES, max(MOST_VALUES // (len(faults) * width), 64))
+    rows = store.rows(samples, MOST_HEALTHY)
+    if not (rows.fault == 0).any() or not rows.fault.any():
+        raise DictgenError(f"{store.path}: ngspice simulated no good board, or no faulty one.")
+    scale = Scale.of(features, rows.values[rows.fault == 0])
+    order = np.lexsort((rows.sample, rows.fault))
+    rows = Rows(rows.fault, rows.sample, rows.size, scale.clip(rows.values))[order]
+    starts = np.searchsorted(rows.fault, np.arange(len(faults) + 1))
+    most = int(np.clip(MOST_VALUES // (4 * len(faults) * width**2), 1, MOST_COMPONENTS))
+    held_each = max(min(samples // 4, HELD_FAULTY // len(faults)), min(samples // 4, 8))
+
+    in_time = np.array([feature.test.analysis == "tran" for feature in features])
+
+    components, held = [], []
+    for index in np.flatnonzero(np.diff(starts)).tolist():
+        own = rows[starts[index] : starts[index + 1]]
+        # The last samples are held out, for a stride through a Sobol sequence would not be even.
+        cut = len(own) - (min(held_each, len(own) // 4) if index else len(own) // 2)
+        cloud = Cloud.of(features, own.values[:cut], own.size[:cut], scale.spread)
+        for component in fit_mixture(cloud, most if index else MOST_COMPONENTS):
+            # So few boards say nothing of their own spread. That of good boards stands in.
+            guess = np.diag(scale.spread**2) * (cut < LEAST_BOARDS)
+            mean = np.where(features.is_phase, wrap(component.mean), component.mean)
+            share = len(component.rows) / cut
+            components.append(
+                (index, share, mean, component.covariance + guess, component.size, component.with_size)
+            )
+        if index and (clipped := in_time & (np.abs(cloud.means) >= scale.ceiling).any(axis=0)).any():
+            # A waveform that runs away follows every small error of the model, so a loose component backs it.
+            loose = np.where(
+                clipped, scale.ceiling**2, 4 * cloud.means.var(axis=0) + 0.01 * (cloud.means**2).mean(axis=0)
+            )
+            covariance = np.diag(loose + cloud.variances.mean(axis=0) + scale.spread**2)
+            components.append(
+                (index, 0.02, cloud.means.mean(axis=0), covariance, cloud.sizes.mean(), np.zeros(width))
+            )
+        held.append(own[cut:])
+
+    rng = np.random.default_rng([store.manifest.seed, 0xCA11B])
+    readings = scale.clip(features.add_noise(np.concatenate([x.values for x in held]), rng))
+    fault, weight, mean, covariance, size, with_size = map(np.array, zip(*components, strict=True))
+    return Model(
+        fault,
+        weight,
+        mean,
+        covariance,
+        size,
+        with_size,
+        scale,
+        np.concatenate([x.fault for x in held]),
+        readings,
+    )

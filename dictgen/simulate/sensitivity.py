@@ -1,0 +1,38 @@
+"""Sensitivities of the features to the tolerances, and the worst-case corners that they point to."""
+
+import numpy as np
+
+from dictgen.arrays import Floats
+from dictgen.plan.boards import Boards
+from dictgen.plan.features import wrap
+from dictgen.plan.spread import TEMPERATURE
+from dictgen.simulate.bench import Bench
+from dictgen.simulate.process import Simulator
+
+
+def sensitivities(bench: Bench, simulator: Simulator) -> Floats:
+    """Each feature's change as each column of a draw, from the temperature on, crosses its band."""
+    spread, features = bench.plan.spread, bench.plan.features
+    low, high = _edges(bench)
+    moved = np.eye(len(spread.columns), dtype=bool)[TEMPERATURE:]
+    draws = np.vstack([np.where(moved, edge, spread.exact()) for edge in (high, low)])
+    above, below = np.split(bench.measure(Boards.drawn((), draws), simulator).values[:, : len(features)], 2)
+    changes = np.where(features.is_phase, wrap(above - below), above - below)
+    return np.asarray(np.nan_to_num(changes).T)
+
+
+def corners(bench: Bench, slopes: Floats) -> Floats:
+    """Two opposite draws for each row of `slopes`, the most sensitive row first (Maikowski's MCS rule).
+
+    They are a feature's extremes only if it is monotonic, and only on the healthy board. They are no bound.
+    """
+    low, high = _edges(bench)
+    rising = slopes[np.argsort(-np.abs(slopes).sum(axis=1), kind="stable")] >= 0
+    patterns = np.array(list(dict.fromkeys(tuple(x) for row in rising for x in (row, ~row))))
+    return np.asarray(np.where(np.column_stack([np.ones(len(patterns), bool), patterns]), high, low))
+
+
+def _edges(bench: Bench) -> Floats:
+    """The draws with every column at its lowest, and at its highest."""
+    spread = bench.plan.spread
+    return spread.from_unit_cube(np.outer([0, 1], np.ones(len(spread.columns))))
