@@ -59,14 +59,15 @@ def build(
     jobs: int | None = None,
     samples: int | None = None,
     engine: str = "auto",
+    scheduler: str | None = None,
     petra: bool = False,
     force: bool = False,
     progress: bool = False,
 ) -> Dictionary:
     """Build a dictionary in the folder `path`, or go on with an interrupted build.
 
-    `jobs` defaults to all cores. `petra` adds the tables of that lookup method.
-    A dictionary from another plan is replaced only with `force`.
+    `jobs` defaults to all cores, and `scheduler` is the address of a Dask cluster to use instead.
+    `petra` adds the tables of that lookup method. A dictionary of another plan is replaced only with `force`.
     """
     from dictgen.sweep.builder import build_dictionary
 
@@ -76,7 +77,9 @@ def build(
     if petra:
         plan = plan.replace(matcher=plan.settings.matcher.model_dump() | {"petra": True})
     with show_progress("Simulating", "boards") if progress else nullcontext(lambda *_: None) as report:
-        build_dictionary(plan, Path(path), jobs=jobs, engine=engine, force=force, progress=report)
+        build_dictionary(
+            plan, Path(path), jobs=jobs, engine=engine, scheduler=scheduler, force=force, progress=report
+        )
     return Dictionary.open(path)
 
 

@@ -41,6 +41,9 @@ def build(
     engine: Annotated[
         str, typer.Option(metavar="auto|ngspice", help="auto takes shortcuts that it checks against ngspice.")
     ] = "auto",
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Simulate on a Dask cluster.")
+    ] = None,
     petra: Annotated[bool, typer.Option("--petra", help="Add the tables for --method petra.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace a dictionary of another plan.")] = False,
 ) -> None:
@@ -49,7 +52,15 @@ def build(
 
     try:
         made = building.build(
-            plan, output, jobs=jobs, samples=samples, engine=engine, petra=petra, force=force, progress=True
+            plan,
+            output,
+            jobs=jobs,
+            samples=samples,
+            engine=engine,
+            scheduler=scheduler,
+            petra=petra,
+            force=force,
+            progress=True,
         )
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)

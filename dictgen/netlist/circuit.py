@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 
 from dictgen.netlist.cards import Card
 from dictgen.netlist.elements import CONTROLLED, PASSIVES, PINS, Element
@@ -154,6 +154,28 @@ class Netlist:
         named += [x for part in self.parts if part.kind == "A" for x in _connections(part.element)]
         used = {node for block in self.blocks.values() for x in block.elements for node in x.nodes}
         return [x for x in dict.fromkeys([*named, *used.intersection(self.globals)]) if x != GROUND]
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether it has only constant resistors, capacitors, inductors and sources."""
+
+        def linear(part: Part) -> bool:
+            if part.kind == "X":
+                return all(map(linear, self.inside(part).values()))
+            return part.kind in "VIKT" or (part.kind in PASSIVES + CONTROLLED and part.value is not None)
+
+        return all(map(linear, self.parts))
+
+    @cached_property
+    def size(self) -> int:
+        """The number of elements, with subcircuits expanded."""
+
+        @cache
+        def size(name: str) -> int:
+            block = self.blocks[name] if name else self.top
+            return sum(size(x.model or "") if x.kind == "X" else 1 for x in block.elements)
+
+        return size("")
 
     def has_node(self, name: str) -> bool:
         if name == GROUND or name in self.nodes:

@@ -38,6 +38,13 @@ class Knob(NamedTuple):
     fault: int | None = None
     """The fault whose resistor this is. With no quantity and no fault, the knob is the temperature."""
 
+    @property
+    def kind(self) -> str:
+        """The letter of the element whose value it sets. Empty for a model parameter or the temperature."""
+        if self.quantity:
+            return "" if self.quantity.parameter else self.quantity.part.kind
+        return "" if self.fault is None else self.command.split()[1][0].upper()
+
 
 @dataclass
 class _Edits:
@@ -58,10 +65,10 @@ class Deck:
         self.knobs: list[Knob] = []
         self.queries: dict[Quantity, str] = {}
         """For each model parameter, the vector in which ngspice shows its nominal."""
-        self.fault_nodes: dict[int, tuple[str, ...]] = {}
-        """The nodes of each fault's resistor."""
         self.currents: list[str] = []
         """The vector of the current through each source that stands in for a part."""
+        self._fault_nodes: dict[int, tuple[str, ...]] = {}
+        self._cut_nodes: dict[Part, tuple[str, ...]] = {}
         self._netlist = plan.netlist
         self._spelling = Spelling(plan.netlist)
         self._edits: dict[Part | None, _Edits] = {None: _Edits()}
@@ -105,13 +112,21 @@ class Deck:
         blocks = {name: _expanded(block) for name, block in blocks.items()}
         netlist = Netlist("", _expanded(top), blocks, options, self._netlist.globals, [])
         cards = self._spelling.cards(netlist.lines()) + self._fixture()
+        cards += [".options noopac"] * (self.test.analysis == "ac" and self._netlist.is_linear)
         return for_ngspice(cards, self.plan.compatibility)
 
     def node(self, name: str) -> str:
         """A node of the whole circuit, as ngspice spells it."""
-        if name in self._netlist.nodes or "." not in name:
+        if "." not in name or name in self._netlist.nodes:
             return self._spelling.name(name)
         return ".".join(map(self._spelling.name, name.split(".")))
+
+    def terminals(self, knob: Knob) -> tuple[str, ...]:
+        """The nodes of the element that a knob sets."""
+        if knob.quantity:
+            return self._cut_nodes.get(knob.quantity.part, knob.quantity.part.nodes)
+        assert knob.fault is not None
+        return self._fault_nodes[knob.fault]
 
     def vectors(self, probe: Probe) -> tuple[str, str]:
         """The two vectors whose difference is the probed signal. Ground is `0`."""
@@ -177,13 +192,13 @@ class Deck:
     def _wire(self, index: int, fault: Fault) -> None:
         kind = "V" if fault.mode == "source" else "R"
         name, instance = f"{kind.lower()}dictgen_fault{index}", None
-        nodes = self.fault_nodes[index] = fault.pins
+        nodes = self._fault_nodes[index] = fault.pins
         if fault.mode != "bridge":
             part = self._part(fault.part)
             instance, element = part.parent, self._element(part)
             places = [part.pins.index(pin) for pin in fault.pins]
             nodes = tuple(element.nodes[place] for place in places)
-            self.fault_nodes[index] = tuple(part.nodes[place] for place in places)
+            self._fault_nodes[index] = tuple(part.nodes[place] for place in places)
             if fault.mode in ("resistor", "source"):
                 self._edit(instance).removed.add(element.name)
             elif fault.mode == "open":
@@ -191,7 +206,9 @@ class Deck:
                 rewired = (*element.nodes[: places[0]], cut, *element.nodes[places[0] + 1 :])
                 self._change(part, replace(element, nodes=rewired))
                 nodes += (cut,)
-                self.fault_nodes[index] += (f"{instance.name.lower()}.{cut}" if instance else cut,)
+                outer = f"{instance.name.lower()}.{cut}" if instance else cut
+                self._fault_nodes[index] += (outer,)
+                self._cut_nodes[part] = (*part.nodes[: places[0]], outer, *part.nodes[places[0] + 1 :])
         card = self._netlist.top.elements[0].card
         self._edit(instance).added.append(Element(name, nodes, card, value=repr(fault.low)))
         device = f"{name[0]}.{self._path(instance)}.{name}" if instance else name

@@ -2,38 +2,25 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-LOG_EVERY = 10.0
+if TYPE_CHECKING:
+    from rich.progress import Progress as Bar
+
+LOG_EVERY = 5.0
 """Seconds between lines, where standard error is a log and no terminal."""
 
 
 @contextmanager
-def show_progress(task: str, noun: str) -> Iterator[Callable[[int, int], None]]:
-    """Gives a function to call with the number done and the total."""
-    if not sys.stderr.isatty():
-        yield _Log(task, noun)
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
-
-    columns = (
-        TextColumn(task),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TextColumn(noun),
-        TimeRemainingColumn(),
-        TextColumn("left"),
-    )
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-
-        def update(done: int, total: int) -> None:
-            if not bar.task_ids:
-                bar.add_task(task, total=total, completed=done)
-            bar.update(bar.task_ids[0], completed=done, total=total)
-
-        yield update
+def show_progress(task: str, noun: str) -> Iterator["Progress"]:
+    progress = Progress(task, noun)
+    try:
+        yield progress
+    finally:
+        if progress.bar:
+            progress.bar.stop()
 
 
 def duration(seconds: float) -> str:
@@ -42,19 +29,40 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-class _Log:
+class Progress:
+    """A bar on a terminal, and a line now and then in a log."""
+
     def __init__(self, task: str, noun: str) -> None:
         self.task, self.noun = task, noun
-        self.first: int | None = None
-        self.started = self.due = 0.0
+        self.bar: Bar | None = None
+        self._first: int | None = None
+        self._started = self._due = 0.0
 
-    def __call__(self, done: int, total: int) -> None:
+    def __call__(self, done: int, total: int, seconds: float | None = None, /) -> None:
+        """`seconds` is a guess at the time that the rest will take, before any of it is done."""
         now = time.monotonic()
-        if self.first is None:
-            self.first, self.started, self.due = done, now, now + 2
+        if self._first is None:
+            self._first, self._started, self._due = done, now, now + LOG_EVERY
             resumed = f", of which {done:,} are done already" * bool(done)
-            print(f"{self.task} {total:,} {self.noun}{resumed}.", file=sys.stderr)
-        elif now >= self.due and self.first < done < total:
-            self.due = now + LOG_EVERY
-            left = (now - self.started) * (total - done) / (done - self.first)
+            guess = f" That may take about {duration(seconds)}." if seconds and seconds > 5 else ""
+            print(f"{self.task} {total:,} {self.noun}{resumed}.{guess}", file=sys.stderr)
+            if sys.stderr.isatty():
+                self._start_bar(done, total)
+        elif self.bar:
+            self.bar.update(self.bar.task_ids[0], completed=done, total=total)
+        elif now >= self._due and self._first < done < total:
+            self._due = now + LOG_EVERY
+            left = (now - self._started) * (total - done) / (done - self._first)
             print(f"{done:,} of {total:,} {self.noun}, about {duration(left)} left.", file=sys.stderr)
+
+    def _start_bar(self, done: int, total: int) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        counts = (progress.BarColumn(), progress.MofNCompleteColumn(), self.noun)
+        left = (progress.TimeRemainingColumn(), "left")
+        self.bar = progress.Progress(
+            *counts, *left, console=Console(stderr=True), transient=True, redirect_stdout=False
+        )
+        self.bar.add_task(self.task, total=total, completed=done)
+        self.bar.start()

@@ -53,6 +53,7 @@ class Wiring:
             [[(x == plus) - (x == minus) for x in self.vectors] for plus, minus in signals], float
         )
         """A row for each probed signal, to be applied to the vectors."""
+        self._plain = np.array_equal(self.mix, np.eye(len(self.vectors)))
         points = {point: index for index, point in enumerate(test.points)}
         self._picks = np.array(
             [
@@ -64,7 +65,7 @@ class Wiring:
 
     def signals(self, values: Array) -> Array:
         """From values by board, vector and point to the same by signal."""
-        return np.asarray(self.mix @ values)
+        return np.asarray(values if self._plain else self.mix @ values)
 
     def read(self, signals: Array) -> Floats:
         """The test's columns, as an instrument without noise shows them."""
@@ -91,6 +92,8 @@ class Bench:
         self.tests = plan.settings.tests
         self.nominals: dict[Quantity, float] = {}
         """Of model parameters, as ngspice has them."""
+        self.levels: dict[str, float] = {}
+        """By test, the largest probed value on the nominal board."""
         self._runs = {test.name: runs_for(test) for test in self.tests}
         self._aids: dict[str, tuple[Aid, ...]] = dict.fromkeys(self._runs, AIDS)
         self._nodesets: dict[str, list[str]] = {}
@@ -182,7 +185,7 @@ class Bench:
         altered = self.run(test, Boards.drawn((), self.plan.spread.exact()), simulator)
         if altered.status[0] != OK:
             raise self._refusal(test, altered)
-        scale = np.abs(written.values).max()
+        scale = self.levels[test.name] = np.abs(written.values).max()
         if not np.allclose(
             altered.values, written.values, 1e-3, (1e-2 if test.analysis == "tran" else 1e-5) * scale + 1e-12
         ):

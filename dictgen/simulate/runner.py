@@ -1,7 +1,7 @@
 """Running a job's cases in a live ngspice, and judging each result by ngspice's messages."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Runner:
         self.commands = [run.command.encode() for run in job.runs]
         self.loaded: Aid | None = None
         self.checked = False
+        self.positions: Sequence[float | None] = []
         # ngspice evaluates an expression of the temperature when it loads the deck, and never again.
         self.reloads = _TEMPERATURE in job.knobs and any(
             re.search(r"\btemp(er)?\b(?!=)", x) for x in job.lines
@@ -64,8 +65,10 @@ class Runner:
         self.tick()
         if (self.loaded != aid or self.reloads) and not self.load(row, aid):
             return ERROR, []
-        for knob, value in zip(self.knobs, row, strict=True):
-            command(knob % value)
+        for knob, value, before in zip(self.knobs, row, self.positions, strict=True):
+            if value != before:
+                command(knob % value)
+        self.positions = row
         data: list[bytes] = []
         for analysis in self.commands:
             command(b"destroy all")  # So that no earlier result can pass for this one.
@@ -87,6 +90,7 @@ class Runner:
         if self.reloads:
             cards.append(f".temp {row[job.knobs.index(_TEMPERATURE)]!r}")
         self.library.load([*job.lines, *cards], job.mode)
+        self.positions = [None] * len(row)
         refused = _REFUSED.search(b"\n".join(self.library.messages))
         if not refused:
             # The zeros switch off "Transient op", which reports success with values that have not settled.

@@ -3,13 +3,15 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Callable
+from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Protocol
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import tomli_w
+from threadpoolctl import threadpool_limits
 
 from dictgen.errors import InputError, count, listing, warn
 from dictgen.plan.faults import HEALTHY
@@ -18,53 +20,72 @@ from dictgen.plan.plan import NETLIST_FILE, Plan
 from dictgen.sbt.likelihood import MATCHER_FILE, fit_matcher
 from dictgen.sbt.petra import PETRA_FILE
 from dictgen.simulate.bench import Bench
-from dictgen.simulate.pool import Pool
+from dictgen.simulate.engine import ENGINES, Engine
+from dictgen.simulate.pool import Pool, cores
 from dictgen.store.manifest import DRAWS_FILE, FAULTS_FILE, Manifest, piece_name
 from dictgen.store.reader import Store
 from dictgen.store.tables import encode, fault_table
 from dictgen.store.writer import Writer, claim
+from dictgen.sweep.cluster import Cluster
 from dictgen.sweep.draws import read_pieces, write_draws
 from dictgen.sweep.layout import Layout
 from dictgen.sweep.pieces import simulate_piece
 from dictgen.version import __version__
 
-Progress = Callable[[int, int], None]
-"""Called with the number of boards done, and of all boards."""
 
-ENGINES = ("auto", "ngspice")
+class Progress(Protocol):
+    def __call__(self, done: int, total: int, seconds: float | None = None, /) -> None:
+        """Told the number of boards done and of all boards. At first, also a guess at the time."""
 
 
 def build_dictionary(
-    plan: Plan, path: Path, *, jobs: int | None, engine: str, force: bool, progress: Progress
+    plan: Plan,
+    path: Path,
+    *,
+    jobs: int | None,
+    engine: str,
+    scheduler: str | None,
+    force: bool,
+    progress: Progress,
 ) -> None:
     if engine not in ENGINES:
         raise InputError(f'engine must be "auto" or "ngspice", not "{engine}".')
     layout = Layout.of(plan)
     if plan.settings.matcher.petra and not any(test.analysis == "op" for test in plan.settings.tests):
         raise InputError(f'{plan.name}: PETRAs are a DC method, and no test has analysis "op".')
-    with Pool(jobs) as pool:
-        bench = Bench(plan, pool.simulators[0])
-        manifest = _manifest(plan, layout, engine, pool.simulators[0].identity()[0])
-        with claim(path) as writer:
-            todo = _begin(writer, manifest, layout, force)
-            _write_inputs(writer, bench)
-            write_draws(writer, bench, layout, pool.simulators[0])
-            done = layout.rows - sum(cell.boards for index in todo for cell in layout.piece(index))
-            progress(done, layout.rows)
-            work = pool.map(
-                lambda piece, simulator: writer.write(
-                    piece_name(piece.index), simulate_piece(piece, bench, simulator)
-                ),
-                read_pieces(path, layout, todo),
-            )
-            for piece, _ in work:
-                progress(done := done + piece.rows, layout.rows)
-            manifest.rows = _count_rows(path, layout)
-            manifest.files = dict(sorted(writer.files.items()))
-            _write_matchers(writer, Store(path, manifest), bench, pool)
-            manifest.files = dict(sorted(writer.files.items()))
-            manifest.finished = True
-            writer.write_manifest(manifest)
+    with ExitStack() as stack:
+        pool = stack.enter_context(Pool(jobs))
+        cluster = stack.enter_context(closing(Cluster(scheduler))) if scheduler else None
+        # The workers fill the cores already, and sums split over threads would differ with their number.
+        stack.enter_context(threadpool_limits(1))
+        simulator = pool.simulators[0]
+        bench = Bench(plan, simulator)
+        manifest = _manifest(plan, layout, engine, simulator.identity()[0])
+        writer = stack.enter_context(claim(path))
+        todo = _begin(writer, manifest, layout, force)
+        _write_inputs(writer, bench)
+        write_draws(writer, bench, layout, simulator)
+
+        chooser = Engine(bench, engine, layout.healthy)
+        left = sum(cell.boards for index in todo for cell in layout.piece(index))
+        workers = max(cluster.threads, 1) if cluster else min(len(pool.simulators), cores())
+        progress(layout.rows - left, layout.rows, left * chooser.seconds_per_board(simulator) / workers)
+        pieces = read_pieces(path, layout, todo)
+        for piece, data in (
+            cluster.simulate(plan, manifest, pieces)
+            if cluster
+            else pool.map(lambda piece, simulator: simulate_piece(piece, chooser, simulator), pieces)
+        ):
+            writer.write(piece_name(piece.index), data)
+            left -= piece.rows
+            progress(layout.rows - left, layout.rows)
+
+        manifest.rows = _count_rows(path, layout)
+        manifest.files = dict(sorted(writer.files.items()))
+        _write_matchers(writer, Store(path, manifest), bench, pool)
+        manifest.files = dict(sorted(writer.files.items()))
+        manifest.finished = True
+        writer.write_manifest(manifest)
 
 
 def _manifest(plan: Plan, layout: Layout, engine: str, ngspice: str) -> Manifest:

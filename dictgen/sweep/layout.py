@@ -58,7 +58,7 @@ class Layout:
     @property
     def block(self) -> int:
         """Samples in a block: a power of two from 256 to 2048."""
-        return 1 << min(max((self.samples // 8).bit_length(), 8), 11)
+        return 1 << min(max((self.samples // 128).bit_length(), 8), 11)
 
     @property
     def pieces(self) -> int:
@@ -80,7 +80,10 @@ class Layout:
 
     @property
     def _cells_per_piece(self) -> int:
-        return max(1, min(self._cells // _PIECES, _PIECE_VALUES // (self.block * self.columns)))
+        cells = self._cells // _PIECES
+        if 2 * cells >= self.faults:  # Whole blocks, so that no two workers need the same draws solved.
+            cells = max(cells // self.faults, 1) * self.faults
+        return max(1, min(cells, _PIECE_VALUES // (self.block * self.columns)))
 
     def _cell(self, number: int) -> Cell:
         block, fault = divmod(number, self.faults)

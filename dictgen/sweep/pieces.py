@@ -6,10 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from dictgen.arrays import Floats
-from dictgen.plan.boards import Boards
 from dictgen.plan.faults import HEALTHY
 from dictgen.plan.spread import SIZE
-from dictgen.simulate.bench import Bench
+from dictgen.simulate.engine import ROW_ENGINES, Engine
 from dictgen.simulate.jobs import STATUSES
 from dictgen.simulate.process import Simulator
 from dictgen.store.tables import encode, labels
@@ -30,14 +29,18 @@ class Piece:
         return sum(cell.boards for cell in self.cells)
 
 
-def simulate_piece(piece: Piece, bench: Bench, simulator: Simulator) -> bytes:
+def simulate_piece(piece: Piece, engine: Engine, simulator: Simulator) -> bytes:
     """The piece's Parquet file."""
-    plan, cells = bench.plan, piece.cells
+    plan, cells = engine.plan, piece.cells
     faults = [plan.faults[cell.fault - 1] if cell.fault else HEALTHY for cell in cells]
     draws = [piece.draws[cell.block][: cell.boards] for cell in cells]
-    found = [
-        bench.measure(Boards.drawn([fault], x), simulator) for fault, x in zip(faults, draws, strict=True)
-    ]
+    found, engines = zip(
+        *(
+            engine.measure(fault, x.block, piece.draws[x.block], x.boards, simulator)
+            for fault, x in zip(faults, cells, strict=True)
+        ),
+        strict=True,
+    )
     values = np.concatenate([x.values.T for x in found], axis=1)
     columns = {
         "fault": labels(
@@ -49,7 +52,7 @@ def simulate_piece(piece: Piece, bench: Bench, simulator: Simulator) -> bytes:
         "size": np.concatenate([fault.sizes(x[:, SIZE]) for fault, x in zip(faults, draws, strict=True)]),
         "status": labels(STATUSES, np.concatenate([x.status for x in found])),
         "unstable": np.concatenate([x.unstable for x in found]),
-        "engine": labels(["ngspice"], np.zeros(piece.rows, int)),
+        "engine": labels(ROW_ENGINES, np.repeat(engines, [x.boards for x in cells])),
     }
     columns |= {feature.name: column for feature, column in zip(plan.features.columns, values, strict=True)}
     return encode(pa.table(columns))

@@ -1,0 +1,34 @@
+"""The list of benchmarks."""
+
+import os
+import platform
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import accuracy
+import builds
+import lookups
+
+import dictgen
+
+BENCHMARKS = {
+    "builds": builds.against_spicefault,
+    "sizes": builds.circuit_sizes,
+    "lookups": lookups.lookups,
+    "accuracy": accuracy.default_method,
+    "methods": accuracy.all_methods,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"No benchmark {', '.join(unknown)}. There is: {', '.join(BENCHMARKS)}.")
+    warnings.simplefilter("ignore", dictgen.DictgenWarning)
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    with tempfile.TemporaryDirectory() as scratch:
+        # Name a folder to keep blind boards between runs: they take minutes to make.
+        folder = Path(os.environ.get("DICTGEN_BENCHMARK_FOLDER", scratch))
+        for name in sys.argv[1:] or BENCHMARKS:
+            print(f"\n## {name}\n", flush=True)
+            BENCHMARKS[name](folder)

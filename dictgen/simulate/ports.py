@@ -1,0 +1,189 @@
+"""The port model: a linearised circuit as seen from the parts that vary.
+
+ngspice gives `Z`, the voltage at every port and probe for a unit current into each port, and the
+same under the stimulus. Changing the ports' admittances by a diagonal `D` then changes the port
+voltages to `(I + Z D)^-1 v`, and one more change at one port is a rank-one update. This is exact for
+changes of any size, as long as the operating point stays where it was.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dictgen.arrays import Array, Floats
+from dictgen.netlist.circuit import Part
+from dictgen.netlist.elements import PASSIVES, SOURCES
+from dictgen.netlist.fields import GROUND
+from dictgen.plan.boards import Boards
+from dictgen.plan.deck import Deck
+from dictgen.plan.faults import Fault
+from dictgen.plan.plan import Plan
+from dictgen.plan.quantities import Quantity
+from dictgen.plan.settings import Test
+from dictgen.simulate.bench import Bench
+from dictgen.simulate.jobs import OK
+from dictgen.simulate.process import Simulator
+
+Port = tuple[str, ...]
+"""Two nodes."""
+_SOLVED_AT_ONCE = 1_000_000
+
+
+def fault_port(plan: Plan, fault: Fault) -> Port | None:
+    """The nodes between which a fault only changes an admittance. None if it rewires the circuit."""
+    if fault.mode == "bridge":
+        return fault.pins
+    part = plan.netlist.part(fault.part)
+    assert part
+    if fault.mode == "short":
+        return tuple(part.nodes[part.pins.index(pin)] for pin in fault.pins)
+    # An inductor has no admittance at DC for an open to take away.
+    return part.nodes if part.value and part.kind in ("RC" if fault.mode == "open" else PASSIVES) else None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The circuit under many tolerance draws. The last two axes are the draw and the point."""
+
+    signals: Array
+    """By probed signal."""
+    across: Array
+    """By port: its voltage."""
+    driving: Array
+    """By port: the impedance that it sees."""
+    transfer: Array
+    """By port and signal: the signal's response to a current into the port."""
+
+
+class PortModel:
+    """One test on one wiring. `faults` are wired into it, and `spare` ports are kept for other faults."""
+
+    def __init__(self, bench: Bench, deck: Deck, faults: Sequence[Fault], spare: Sequence[Port]) -> None:
+        self.bench, self.deck, self.test = bench, deck, deck.test
+        self._omega = 2j * np.pi * np.array(self.test.points)
+        self._reference = deck.settings(Boards.drawn(faults, bench.plan.spread.exact()), bench.nominals)
+        kinds = [knob.kind for knob in deck.knobs]
+        at_dc = self.test.analysis == "op"
+        self._varied = [i for i, kind in enumerate(kinds) if kind in tuple("R" if at_dc else PASSIVES)]
+        self._sources = [i for i, kind in enumerate(kinds) if at_dc and kind in tuple(SOURCES)]
+        varied = [deck.terminals(deck.knobs[i]) for i in self._varied]
+        self.ports = varied + [port for port in dict.fromkeys(spare) if port not in set(varied)]
+        self._place = {port: index for index, port in enumerate(self.ports)}
+        self._matrix: Array = np.empty(0)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of ports that vary with every draw, and of all ports."""
+        return len(self._varied), len(self.ports)
+
+    def extract(self, simulator: Simulator) -> bool:
+        """Take the matrix from ngspice: a run with the stimulus alone, and one more for each column."""
+        deck, wiring = self.deck, self.bench.wirings[self.test.name]
+        ports = [[deck.node(node) for node in port] for port in self.ports]
+        nodes = [node for port in ports for node in port if node != GROUND]
+        vectors = list(dict.fromkeys(wiring.vectors + nodes))
+        columns = len(ports) + len(self._sources)
+        settings = np.hstack([np.tile(self._reference, (columns + 1, 1)), np.eye(columns + 1, len(ports))])
+        settings[len(ports) + np.arange(len(self._sources)), self._sources] += 1
+        job = self.bench.job(deck, settings)
+        setting = "dc" if self.test.analysis == "op" else "acmag"
+        outcome = simulator.run(
+            replace(
+                job,
+                lines=job.lines + [f"idictgen_port{i} {b} {a} dc 0 ac 0" for i, (a, b) in enumerate(ports)],
+                knobs=job.knobs + [f"alter idictgen_port{i} {setting}=" for i in range(len(ports))],
+                vectors=vectors,
+                aids=job.aids[:1],
+            )
+        )
+        if (outcome.status != OK).any():
+            return False
+        values = np.pad(outcome.values, ((0, 0), (0, 1), (0, 0)))  # Ground is the last vector.
+        place = {name: index for index, name in enumerate([*vectors, GROUND])}
+        plus, minus = ([place[port[end]] for port in ports] for end in (0, 1))
+        rows = [values[:, plus] - values[:, minus], wiring.signals(values[:, : len(wiring.vectors)])]
+        matrix = np.concatenate(rows, axis=1)
+        matrix[:-1] -= matrix[-1]
+        self._matrix = np.ascontiguousarray(matrix.transpose(2, 1, 0))
+        """By point; ports then signals; ports, then varied sources, then the stimulus."""
+        return True
+
+    def solve(self, boards: Boards) -> Solution:
+        """`boards` has the faults that are wired in."""
+        settings = self.deck.settings(boards, self.bench.nominals)
+        varied, ports = self.shape
+        step = max(1, _SOLVED_AT_ONCE // (len(self._omega) * max(varied, 1) * (ports + 1)))
+        parts = [self._solve(settings[start : start + step]) for start in range(0, len(boards), step)]
+        return Solution(*(np.concatenate(arrays, axis=-2) for arrays in zip(*parts, strict=True)))
+
+    def _solve(self, settings: Floats) -> tuple[Array, ...]:
+        matrix, (varied, ports) = self._matrix, self.shape
+        changes = np.zeros((len(settings), len(self._omega), varied), matrix.dtype)
+        for port, index in enumerate(self._varied):
+            knob = self.deck.knobs[index]
+            part = knob.quantity.part if knob.quantity else None
+            changes[:, :, port] = self._admittance(part, settings[:, index]) - self._admittance(
+                part, self._reference[:, index]
+            )
+        levels = np.column_stack([(settings - self._reference)[:, self._sources], np.ones(len(settings))])
+        driven = np.einsum("frs,ns->nfr", matrix[:, :, ports:], levels)
+
+        shape = (*changes.shape, ports)
+        given = np.concatenate(
+            [np.broadcast_to(matrix[:, :varied, :ports], shape), driven[:, :, :varied, None]], axis=3
+        )
+        system = np.eye(varied) + matrix[:, :varied, :varied] * changes[:, :, None, :]
+        currents = changes[..., None] * np.linalg.solve(system, given)
+
+        feed = matrix[:, :, :varied]
+        driven -= np.einsum("frk,nfk->nfr", feed, currents[..., -1])
+        driving = np.einsum("fpp->fp", matrix[:, :ports, :ports]) - np.einsum(
+            "fpk,nfkp->nfp", feed[:, :ports], currents[..., :-1]
+        )
+        transfer = matrix[:, ports:, :ports] - np.einsum(
+            "fsk,nfkp->nfsp", feed[:, ports:], currents[..., :-1]
+        )
+        by_row = (x.transpose(2, 0, 1) for x in (driven[..., ports:], driven[..., :ports], driving))
+        return (*map(np.ascontiguousarray, by_row), np.ascontiguousarray(transfer.transpose(3, 2, 0, 1)))
+
+    def signals(self, solution: Solution, boards: Boards, port: Port | None) -> Array:
+        """By board, signal and point. With a `port`, the boards' one fault is added there."""
+        count = len(boards)
+        signals = solution.signals[:, :count]
+        if port is not None:
+            index, change = self._place[port], self._fault_change(boards)
+            current = change * solution.across[index, :count] / (1 + change * solution.driving[index, :count])
+            signals = signals - solution.transfer[index, :, :count] * current
+        return signals.transpose(1, 0, 2)
+
+    def _fault_change(self, boards: Boards) -> Array:
+        (fault,), ohms, plan = boards.faults, boards.sizes, self.bench.plan
+        if fault.mode in ("short", "bridge"):
+            return 1 / ohms
+        part = plan.netlist.part(fault.part)
+        assert part and part.value
+        good, bad = (
+            x.values(Quantity(part), part.value, plan.spread)
+            for x in (Boards.drawn((), boards.draws), boards)
+        )
+        before = self._admittance(part, good)
+        return (
+            before / (1 + before * ohms) if fault.mode == "open" else self._admittance(part, bad)
+        ) - before
+
+    def _admittance(self, part: Part | None, values: Floats) -> Array:
+        """By board and point. With no part, that of a fault's resistor."""
+        values = values[:, None]
+        copies = (part.number(part.element.options.get("m")) or 1) if part else 1
+        if part is None or part.kind == "R":
+            return copies / values
+        if self.test.analysis == "op":
+            return np.zeros_like(values)
+        return np.asarray(
+            copies * self._omega * values if part.kind == "C" else copies / self._omega / values
+        )
+
+
+def applies(plan: Plan, test: Test) -> bool:
+    return test.analysis == "ac" or (test.analysis == "op" and plan.netlist.is_linear)
