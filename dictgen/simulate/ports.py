@@ -27,7 +27,7 @@ from dictgen.simulate.process import Simulator
 
 Port = tuple[str, ...]
 """Two nodes."""
-_SOLVED_AT_ONCE = 1_000_000
+_SOLVED_AT_ONCE = 40_000
 
 
 def fault_port(plan: Plan, fault: Fault) -> Port | None:
