@@ -1,5 +1,6 @@
 """The list of benchmarks."""
 
+import multiprocessing
 import os
 import platform
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 import accuracy
 import builds
 import lookups
+import verification
 
 import dictgen
 
@@ -19,6 +21,7 @@ BENCHMARKS = {
     "lookups": lookups.lookups,
     "accuracy": accuracy.default_method,
     "methods": accuracy.all_methods,
+    "verify": verification.verification,
 }
 
 if __name__ == "__main__":
@@ -31,4 +34,9 @@ if __name__ == "__main__":
         folder = Path(os.environ.get("DICTGEN_BENCHMARK_FOLDER", scratch))
         for name in sys.argv[1:] or BENCHMARKS:
             print(f"\n## {name}\n", flush=True)
-            BENCHMARKS[name](folder)
+            # Each in a process of its own, since a child's peak memory starts at its parent's.
+            process = multiprocessing.get_context("fork").Process(target=BENCHMARKS[name], args=(folder,))
+            process.start()
+            process.join()
+            if process.exitcode:
+                sys.exit(1)

@@ -9,6 +9,7 @@ from dictgen.version import __version__
 if TYPE_CHECKING:
     from dictgen.api.building import build, draft_plan, virtual_boards
     from dictgen.api.dictionary import Dictionary
+    from dictgen.api.verifying import compare, verify
     from dictgen.plan.plan import Plan
     from dictgen.sbt.answers import Answer, Evidence, Suspect
 
@@ -23,12 +24,14 @@ __all__ = [
     "Suspect",
     "__version__",
     "build",
+    "compare",
     "draft_plan",
+    "verify",
     "virtual_boards",
 ]
 
 # Searched in order on first use, so that a worker or a lookup imports only what it needs.
-_MODULES = ("plan.plan", "sbt.answers", "api.dictionary", "api.building")
+_MODULES = ("plan.plan", "sbt.answers", "api.dictionary", "api.building", "api.verifying")
 
 
 def __getattr__(name: str) -> object:

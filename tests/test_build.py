@@ -1,4 +1,5 @@
 import json
+import re
 import resource
 import shutil
 import signal
@@ -22,7 +23,12 @@ def table(path):
 
 
 def contents(path):
-    return {x.relative_to(path): x.read_bytes() for x in path.rglob("*") if x.is_file() and x.name[0] != "."}
+    """Every file, but for the time that the build took."""
+    return {
+        x.relative_to(path): re.sub(rb'"seconds": .*', b"", x.read_bytes())
+        for x in path.rglob("*")
+        if x.is_file() and x.name[0] != "."
+    }
 
 
 @pytest.fixture(scope="module")

@@ -133,7 +133,7 @@ def test_the_port_model_gives_the_same_files_for_any_number_of_jobs(tmp_path):
         ).read_text()
         for jobs in (1, 3)
     ]
-    assert manifests[0] == manifests[1]
+    assert json.loads(manifests[0])["files"] == json.loads(manifests[1])["files"]
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_table(diffamp, tmp_path):

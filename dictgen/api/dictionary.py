@@ -32,6 +32,10 @@ class RateOptions(TypedDict, total=False):
 
 class Options(RateOptions, total=False):
     method: str
+    verify: bool
+    max_faults: int
+    seconds: float | None
+    progress: bool
 
 
 class Dictionary:
@@ -97,14 +101,26 @@ class Dictionary:
         method: str = DEFAULT_METHOD,
         false_alarms: float | str | None = None,
         confidence: float | str | None = None,
+        verify: bool = False,
+        max_faults: int = 2,
+        seconds: float | None = None,
+        progress: bool = False,
     ) -> Answer | list[Answer]:
         """One answer for a mapping from features to readings, and a list for a DataFrame or files.
 
-        `false_alarms` and `confidence`, such as `0.01` or `"99%"`, override the plan's.
+        `false_alarms` and `confidence`, such as `0.01` or `"99%"`, override the plan's. With `verify`,
+        ngspice confirms the suspects, and searches for up to `max_faults` if none holds, for at most
+        `seconds` a board.
         """
         matcher = self._matcher(method, false_alarms, confidence)
         table = as_readings(self._store.features, readings)
         answers = diagnose(matcher, table.units, table.values)
+        if verify and any(answer.verdict != "pass" for answer in answers):
+            from dictgen.api.verifying import run_verifier
+
+            answers = run_verifier(
+                self.plan, table, {"max_faults": max_faults, "seconds": seconds}, answers, None, progress
+            )
         return answers[0] if is_one_board(readings) else answers
 
     def next_probe(self, readings: Mapping[str, Any], **rates: Unpack[RateOptions]) -> str | None:

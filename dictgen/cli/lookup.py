@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dictgen.cli.options import Confidence, DictionaryPath, FalseAlarms, Json, Method, ReadingFiles, Unit
+from dictgen.cli.options import (
+    Confidence,
+    DictionaryPath,
+    FalseAlarms,
+    Json,
+    MaxFaults,
+    Method,
+    ReadingFiles,
+    Seconds,
+    Unit,
+)
 from dictgen.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,6 +39,11 @@ def diagnose(
     method: Method = "likelihood",
     false_alarms: FalseAlarms = None,
     confidence: Confidence = None,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Confirm by simulation, and search on if need be.")
+    ] = False,
+    max_faults: MaxFaults = 2,
+    seconds: Seconds = None,
     interactive: Annotated[
         bool, typer.Option("--interactive", "-i", help="Ask for one reading at a time.")
     ] = False,
@@ -47,7 +62,10 @@ def diagnose(
         from dictgen.cli.guide import ask_for_readings
 
         readings = ask_for_readings(opened, readings, rates)
-    print_answers(opened.diagnose(readings, method=method, **rates), as_json)
+    answers = opened.diagnose(
+        readings, method=method, verify=verify, max_faults=max_faults, seconds=seconds, progress=True, **rates
+    )
+    print_answers(answers, as_json)
 
 
 def check(dictionary: DictionaryPath, files: ReadingFiles, unit: Unit = None, as_json: Json = False) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from dictgen.cli import building, lookup, setup, station
+from dictgen.cli import building, lookup, setup, station, verifying
 from dictgen.errors import DictgenError, DictgenWarning, InputError
 from dictgen.text import printable
 from dictgen.version import __version__
@@ -23,6 +23,8 @@ for command in (
     building.build,
     building.simulate,
     lookup.diagnose,
+    verifying.verify,
+    verifying.compare,
     station.station,
     lookup.check,
     lookup.ambiguity,

@@ -28,3 +28,7 @@ FalseAlarms = Annotated[
 Confidence = Annotated[
     str | None, typer.Option(metavar="99%", help="How often the suspects must hold the bad part.")
 ]
+MaxFaults = Annotated[int, typer.Option(metavar="K", help="The most faults to look for in one board.")]
+Seconds = Annotated[
+    float | None, typer.Option(metavar="S", help="The time budget of the search, for each board.")
+]

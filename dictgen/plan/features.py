@@ -13,6 +13,8 @@ from dictgen.units import spice_number
 UNITS = {"v": "V", "i": "A", "db": "dB", "ph": "°"}
 NEPER = 20 / np.log(10)
 """Decibels in a factor of e."""
+_PRECISION = 2e-6
+"""No reading is known better than this share of its value. It keeps covariances invertible."""
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,25 @@ class Features(Sequence[Feature]):
             shown += np.where(self.is_phase, np.degrees(np.angle(change)), NEPER * np.log(np.abs(change)))
         shown += self.sigma * rng.standard_normal(shape)
         return np.where(self.is_phase, wrap(shown), shown)
+
+    def moments(self, signatures: Floats, spread: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance of each reading. Good boards' `spread` bounds the variance near zero."""
+        values = signatures[:, : len(self)]
+        variances = (
+            self.sigma**2
+            + (self.relative * values) ** 2
+            + _PRECISION**2 * (values**2 + 100 * spread**2)
+            + 1e-30
+        )
+        if self.floor.any():
+            # Near the floor a gain follows a Rice distribution, and below it a phase is uniform.
+            share = np.clip(self.floor_share(signatures), 1e-30, 1e30) ** 2
+            gain = NEPER**2 * np.minimum(share * (1 + 1.5 * share), np.pi**2 / 24)
+            phase = np.degrees(1) ** 2 * np.minimum(share * (1 + 2 * share), np.pi**2 / 3)
+            variances += np.where(self.is_phase, phase, gain)
+            lifted = values + NEPER / 2 * np.log1p(1.123 * share * np.exp(-0.42 / share))
+            values = np.where(self.is_phase, np.where(share > 1.5, 0, values), lifted)
+        return values, variances
 
     def floor_share(self, signatures: Floats) -> Floats:
         """The noise floor as a share of each AC signal's magnitude. Zero for other features."""

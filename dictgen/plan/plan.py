@@ -15,7 +15,7 @@ from dictgen.plan.faults import Catalogue, Fault
 from dictgen.plan.features import Features
 from dictgen.plan.files import PLAN_FILE, read_toml, validate
 from dictgen.plan.probes import parse_probe
-from dictgen.plan.quantities import no_such_node, no_such_part
+from dictgen.plan.quantities import Quantity, no_such_node, no_such_part
 from dictgen.plan.settings import Settings, Test
 from dictgen.plan.spread import resolve_spread
 from dictgen.text import find_ignoring_case
@@ -125,6 +125,12 @@ class Plan:
     def compatibility(self) -> dialect.Compatibility:
         chosen = self.settings.compatibility
         return dialect.detect(self.netlist) if chosen == "auto" else chosen
+
+    def quantity(self, fault: Fault) -> Quantity:
+        """What a drift changes."""
+        part = self.netlist.part(fault.part)
+        assert part
+        return Quantity(part, fault.parameter)
 
     def standalone(self) -> dict[str, Any]:
         """The keys of a plan that needs nothing but `netlist.text` beside it."""

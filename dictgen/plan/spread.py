@@ -75,6 +75,10 @@ class Spread:
         low, high = self.temperature
         return np.column_stack([points[:, 0], low + (high - low) * points[:, 1], 1 + self.widths * offsets])
 
+    def edges(self) -> Floats:
+        """The draws with every column at its lowest, and at its highest."""
+        return self.from_unit_cube(np.outer([0, 1], np.ones(len(self.columns))))
+
     def own_factor(self, quantity: Quantity, draws: Floats) -> Floats:
         column = self.column_of.get(quantity)
         return np.ones(len(draws)) if column is None else draws[:, column]

@@ -44,6 +44,7 @@ def _answer_lines(answer: Answer) -> Iterator[str]:
         yield f"  {'    ' if index else 'Seen'}  {_evidence(evidence)}"
     if answer.next_probe:
         yield f"  Next  measure {answer.next_probe} to tell them apart"
+    yield from (f"  Note  {note}" for note in (answer.disagreement, answer.note) if note)
 
 
 def _percent(share: float) -> str:
@@ -67,6 +68,8 @@ def describe_fault(name: str, suspect: Suspect) -> str:
     if target not in suspect.values:
         return f"{target} is " + {"high": "too high", "low": "too low"}.get(mode, "bad")
     value = engineering(suspect.values[target]) + (_UNITS.get(kind, "") if target in suspect.parts else "")
+    if ends := [engineering(end) for end in suspect.intervals.get(target, ())]:
+        value += f" ({ends[0]} to {ends[1]})"
     return f"{target} has drifted to about {value}, {mode[1:]} times its nominal"
 
 

@@ -1,6 +1,7 @@
 """What a diagnosis says of one board."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 from dictgen.plan.faults import Fault
@@ -16,12 +17,14 @@ class Suspect(NamedTuple):
 
     parts: tuple[str, ...]
     fault: str
-    """The likeliest way in which they are bad, such as `R5:x2.1` or `Q1:open-b`."""
+    """The likeliest way in which they are bad, such as `R5:x2.1`, or `R1:x3 + Q1:open-b` for two parts."""
     probability: float
     values: dict[str, float]
     """Estimates of the drifted values, in ohms, farads, henries or the parameter's unit."""
     mode: str
     """`open`, `short`, `bridge` or `drift`, or `any` from a method that names only the part."""
+    intervals: Mapping[str, tuple[float, float]] = {}
+    """From the verifier: a 95% interval for each of the values."""
 
 
 class Evidence(NamedTuple):
@@ -45,6 +48,10 @@ class Answer(NamedTuple):
     evidence: tuple[Evidence, ...] = ()
     next_probe: str | None = None
     """The unread feature that would best separate the suspects."""
+    note: str = ""
+    """What the verifier left unsearched."""
+    disagreement: str = ""
+    """Where simulation and the dictionary differ."""
 
     def __repr__(self) -> str:
         suspects = ", ".join(f"{x.fault} {x.probability:.0%}" for x in self.suspects)
@@ -52,15 +59,11 @@ class Answer(NamedTuple):
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
-        suspects = [x._asdict() | {"parts": list(x.parts)} for x in self.suspects]
-        extras = {
-            "reason": self.reason,
-            "evidence": [x._asdict() for x in self.evidence],
-            "next_probe": self.next_probe,
-        }
-        return {"unit": self.unit, "verdict": self.verdict, "suspects": suspects} | {
-            k: x for k, x in extras.items() if x
-        }
+        found = {key: value for key, value in self._asdict().items() if value or key in ("unit", "suspects")}
+        found["suspects"] = [
+            x._asdict() | {"parts": list(x.parts), "intervals": dict(x.intervals)} for x in self.suspects
+        ]
+        return found | ({"evidence": [x._asdict() for x in self.evidence]} if self.evidence else {})
 
 
 def suspect(fault: Fault, probability: float, size: float = math.nan, nominal: float = math.nan) -> Suspect:

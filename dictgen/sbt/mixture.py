@@ -12,7 +12,7 @@ from itertools import count
 import numpy as np
 
 from dictgen.arrays import Floats, Integers, Mask
-from dictgen.plan.features import NEPER, Features, wrap
+from dictgen.plan.features import Features, wrap
 
 TAILS = 50.0
 """Degrees of freedom of each component's t distribution."""
@@ -20,8 +20,6 @@ LEAST_BOARDS = 5
 LEAST_GAIN = 0.03
 """What a cut must add to the log-likelihood of each board."""
 _SHRINKAGES = np.array([0.0, 1e-4, 1e-3, 1e-2, 1e-1, 1.0])
-_PRECISION = 2e-6
-"""No reading is known better than this share of its value. It keeps covariances invertible."""
 
 
 @dataclass(frozen=True)
@@ -35,19 +33,7 @@ class Cloud:
 
     @classmethod
     def of(cls, features: Features, signatures: Floats, sizes: Floats, spread: Floats) -> "Cloud":
-        """`spread` is that of good boards, and sets the least variance where a reading is near zero."""
-        values = signatures[:, : len(features)]
-        variances = features.sigma**2 + (features.relative * values) ** 2
-        variances += _PRECISION**2 * (values**2 + 100 * spread**2)
-        if features.floor.any():
-            # Near the floor a gain follows a Rice distribution, and below it a phase is uniform.
-            share = np.clip(features.floor_share(signatures), 1e-30, 1e30) ** 2
-            gain = NEPER**2 * np.minimum(share * (1 + 1.5 * share), np.pi**2 / 24)
-            phase = np.degrees(1) ** 2 * np.minimum(share * (1 + 2 * share), np.pi**2 / 3)
-            variances += np.where(features.is_phase, phase, gain)
-            lifted = values + NEPER / 2 * np.log1p(1.123 * share * np.exp(-0.42 / share))
-            values = np.where(features.is_phase, np.where(share > 1.5, 0, values), lifted)
-        return cls(values, variances, np.nan_to_num(np.log(sizes)), features.is_phase)
+        return cls(*features.moments(signatures, spread), np.nan_to_num(np.log(sizes)), features.is_phase)
 
     def offsets(self, rows: Integers) -> tuple[Floats, Floats]:
         """The centre of some boards, and each one's offset from it. Phases go the shorter way round."""

@@ -27,6 +27,8 @@ SILENCE = 1e-20
 """Volts. No signal at all reads as this, so that its level in dB is finite."""
 RUNAWAY = 1e9
 """Volts or amps. A transient that passes this is unstable, and is clipped here so that sums stay finite."""
+_PREPARED_ELEMENTS = 30_000
+"""A fit runs one deck many times, so decks are kept, up to this many elements in all."""
 
 
 @dataclass
@@ -63,6 +65,13 @@ class Wiring:
         )
         self._is_phase = np.array([feature.probe.kind == "ph" for feature in features])
 
+    def signals_at(self, point: int) -> dict[int, int]:
+        """The columns at one of the test's points, each with the index of its signal."""
+        places = (divmod(pick, len(self.test.points)) for pick in self._picks.tolist())
+        return {
+            column: signal for column, (signal, at) in zip(self.columns, places, strict=True) if at == point
+        }
+
     def signals(self, values: Array) -> Array:
         """From values by board, vector and point to the same by signal."""
         return np.asarray(values if self._plain else self.mix @ values)
@@ -94,6 +103,7 @@ class Bench:
         """Of model parameters, as ngspice has them."""
         self.levels: dict[str, float] = {}
         """By test, the largest probed value on the nominal board."""
+        self._prepared: dict[tuple[str, tuple[str, ...]], tuple[Deck, Job]] = {}
         self._runs = {test.name: runs_for(test) for test in self.tests}
         self._aids: dict[str, tuple[Aid, ...]] = dict.fromkeys(self._runs, AIDS)
         self._nodesets: dict[str, list[str]] = {}
@@ -125,8 +135,15 @@ class Bench:
             found.messages = found.messages or outcome.messages
 
     def run(self, test: Test, boards: Boards, simulator: Simulator) -> Outcome:
-        deck = self.deck(test, boards.faults, simulator)
-        return simulator.run(self.job(deck, deck.settings(boards, self.nominals)))
+        key = (test.name, tuple(fault.name for fault in boards.faults))
+        if (prepared := self._prepared.get(key)) is None:
+            deck = self.deck(test, boards.faults, simulator)
+            prepared = deck, self.job(deck, np.empty((0, 0)))
+            if len(self._prepared) * self.plan.netlist.size > _PREPARED_ELEMENTS:
+                self._prepared.clear()
+            self._prepared[key] = prepared
+        deck, job = prepared
+        return simulator.run(replace(job, settings=deck.settings(boards, self.nominals)))
 
     def deck(self, test: Test, faults: Sequence[Fault], simulator: Simulator) -> Deck:
         """A deck whose nominals are all known."""
@@ -153,10 +170,10 @@ class Bench:
 
     def nominal(self, fault: Fault) -> float:
         """What a drift's factor multiplies. NaN for other faults."""
-        part = self.plan.netlist.part(fault.part) if fault.mode == "drift" else None
-        if part is None:
+        if fault.mode != "drift":
             return float("nan")
-        return self.nominals[Quantity(part, fault.parameter)] if fault.parameter else part.value or 0.0
+        quantity = self.plan.quantity(fault)
+        return self.nominals[quantity] if fault.parameter else quantity.part.value or 0.0
 
     def _run_untouched(self, deck: Deck, simulator: Simulator) -> Outcome:
         """Run the deck as it is written, and learn its model parameters."""

@@ -6,7 +6,7 @@ voltages to `(I + Z D)^-1 v`, and one more change at one port is a rank-one upda
 changes of any size, as long as the operating point stays where it was.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -70,12 +70,25 @@ class PortModel:
         varied = [deck.terminals(deck.knobs[i]) for i in self._varied]
         self.ports = varied + [port for port in dict.fromkeys(spare) if port not in set(varied)]
         self._place = {port: index for index, port in enumerate(self.ports)}
-        self._matrix: Array = np.empty(0)
+        self.matrix: Array = np.empty(0)
+        """By point; ports then signals; ports, then varied sources, then the stimulus."""
 
     @property
     def shape(self) -> tuple[int, int]:
         """The number of ports that vary with every draw, and of all ports."""
         return len(self._varied), len(self.ports)
+
+    @property
+    def varied_names(self) -> list[str]:
+        return [self.deck.knobs[index].command for index in self._varied]
+
+    def place(self, port: Port) -> int:
+        return self._place[port]
+
+    def tolerances(self) -> Array:
+        """By point and varied port: how much its admittance changes at the edge of its tolerance."""
+        edge = self.deck.settings(Boards.drawn((), self.bench.plan.spread.edges()[1:]), self.bench.nominals)
+        return np.asarray(self._changes(edge)[0])
 
     def extract(self, simulator: Simulator) -> bool:
         """Take the matrix from ngspice: a run with the stimulus alone, and one more for each column."""
@@ -105,8 +118,7 @@ class PortModel:
         rows = [values[:, plus] - values[:, minus], wiring.signals(values[:, : len(wiring.vectors)])]
         matrix = np.concatenate(rows, axis=1)
         matrix[:-1] -= matrix[-1]
-        self._matrix = np.ascontiguousarray(matrix.transpose(2, 1, 0))
-        """By point; ports then signals; ports, then varied sources, then the stimulus."""
+        self.matrix = np.ascontiguousarray(matrix.transpose(2, 1, 0))
         return True
 
     def solve(self, boards: Boards) -> Solution:
@@ -117,15 +129,21 @@ class PortModel:
         parts = [self._solve(settings[start : start + step]) for start in range(0, len(boards), step)]
         return Solution(*(np.concatenate(arrays, axis=-2) for arrays in zip(*parts, strict=True)))
 
-    def _solve(self, settings: Floats) -> tuple[Array, ...]:
-        matrix, (varied, ports) = self._matrix, self.shape
-        changes = np.zeros((len(settings), len(self._omega), varied), matrix.dtype)
+    def _changes(self, settings: Floats) -> Array:
+        """Of admittance, by board, point and varied port."""
+        changes = np.zeros((len(settings), len(self._omega), len(self._varied)), self.matrix.dtype)
         for port, index in enumerate(self._varied):
-            knob = self.deck.knobs[index]
-            part = knob.quantity.part if knob.quantity else None
-            changes[:, :, port] = self._admittance(part, settings[:, index]) - self._admittance(
-                part, self._reference[:, index]
+            quantity = self.deck.knobs[index].quantity
+            now, before = (
+                self.admittance(quantity.part if quantity else None, x[:, index])
+                for x in (settings, self._reference)
             )
+            changes[:, :, port] = now - before
+        return changes
+
+    def _solve(self, settings: Floats) -> tuple[Array, ...]:
+        matrix, (varied, ports) = self.matrix, self.shape
+        changes = self._changes(settings)
         levels = np.column_stack([(settings - self._reference)[:, self._sources], np.ones(len(settings))])
         driven = np.einsum("frs,ns->nfr", matrix[:, :, ports:], levels)
 
@@ -157,22 +175,57 @@ class PortModel:
             signals = signals - solution.transfer[index, :, :count] * current
         return signals.transpose(1, 0, 2)
 
+    def response(
+        self, faults: Sequence[Sequence[Fault]], ports: Sequence[Sequence[Port]]
+    ) -> Callable[[Floats], Array]:
+        """For many sets of faults on the nominal board: a function from their sizes to the signals.
+
+        It takes sizes by set, trial and fault, and gives signals by trial of each set, signal and point.
+        """
+        places, count = np.array([[self._place[port] for port in own] for own in ports]), len(self.ports)
+        impedance = self.matrix[:, places[:, :, None], places[:, None, :]].transpose(1, 0, 2, 3)[:, None]
+        across = self.matrix[:, places, -1].transpose(1, 0, 2)[:, None, :, :, None]
+        transfer, nominal = self.matrix[:, count:, places].transpose(2, 0, 1, 3), self.matrix[:, count:, -1]
+        users: dict[Fault, list[tuple[int, int]]] = {}
+        for row, own in enumerate(faults):
+            for column, fault in enumerate(own):
+                users.setdefault(fault, []).append((row, column))
+        uses = [(fault, np.array(found).T) for fault, found in users.items()]
+
+        def respond(sizes: Floats) -> Array:
+            changes = np.empty((*sizes.shape[:2], len(self._omega), places.shape[1]), self.matrix.dtype)
+            for fault, (rows, columns) in uses:
+                change = self._fault_change(
+                    Boards((fault,), np.empty((0, 0)), sizes[rows, :, columns].reshape(-1, 1))
+                )
+                changes[rows, :, :, columns] = change.reshape(len(rows), sizes.shape[1], -1)
+            # A hair on the diagonal keeps two opens that cut a node adrift from making it singular.
+            system = (1 + 1e-13) * np.eye(places.shape[1]) + impedance * changes[..., None, :]
+            currents = changes * np.linalg.solve(system, across)[..., 0]
+            signals = nominal - np.einsum("hfsk,htfk->htfs", transfer, currents)
+            return np.asarray(signals.reshape(-1, *signals.shape[2:]).transpose(0, 2, 1))
+
+        return respond
+
     def _fault_change(self, boards: Boards) -> Array:
-        (fault,), ohms, plan = boards.faults, boards.sizes, self.bench.plan
+        """Of admittance, by board and point. Boards without draws are nominal but for their fault."""
+        (fault,), sizes, plan = boards.faults, boards.sizes, self.bench.plan
         if fault.mode in ("short", "bridge"):
-            return 1 / ohms
+            return 1 / sizes
         part = plan.netlist.part(fault.part)
         assert part and part.value
-        good, bad = (
-            x.values(Quantity(part), part.value, plan.spread)
-            for x in (Boards.drawn((), boards.draws), boards)
-        )
-        before = self._admittance(part, good)
+        good, bad = np.array([part.value]), part.value * sizes[:, 0]
+        if len(boards):
+            good, bad = (
+                x.values(Quantity(part), part.value, plan.spread)
+                for x in (Boards.drawn((), boards.draws), boards)
+            )
+        before = self.admittance(part, good)
         return (
-            before / (1 + before * ohms) if fault.mode == "open" else self._admittance(part, bad)
+            before / (1 + before * sizes) if fault.mode == "open" else self.admittance(part, bad)
         ) - before
 
-    def _admittance(self, part: Part | None, values: Floats) -> Array:
+    def admittance(self, part: Part | None, values: Floats) -> Array:
         """By board and point. With no part, that of a fault's resistor."""
         values = values[:, None]
         copies = (part.number(part.element.options.get("m")) or 1) if part else 1

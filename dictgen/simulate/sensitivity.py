@@ -13,7 +13,7 @@ from dictgen.simulate.process import Simulator
 def sensitivities(bench: Bench, simulator: Simulator) -> Floats:
     """Each feature's change as each column of a draw, from the temperature on, crosses its band."""
     spread, features = bench.plan.spread, bench.plan.features
-    low, high = _edges(bench)
+    low, high = bench.plan.spread.edges()
     moved = np.eye(len(spread.columns), dtype=bool)[TEMPERATURE:]
     draws = np.vstack([np.where(moved, edge, spread.exact()) for edge in (high, low)])
     above, below = np.split(bench.measure(Boards.drawn((), draws), simulator).values[:, : len(features)], 2)
@@ -26,13 +26,7 @@ def corners(bench: Bench, slopes: Floats) -> Floats:
 
     They are a feature's extremes only if it is monotonic, and only on the healthy board. They are no bound.
     """
-    low, high = _edges(bench)
+    low, high = bench.plan.spread.edges()
     rising = slopes[np.argsort(-np.abs(slopes).sum(axis=1), kind="stable")] >= 0
     patterns = np.array(list(dict.fromkeys(tuple(x) for row in rising for x in (row, ~row))))
     return np.asarray(np.where(np.column_stack([np.ones(len(patterns), bool), patterns]), high, low))
-
-
-def _edges(bench: Bench) -> Floats:
-    """The draws with every column at its lowest, and at its highest."""
-    spread = bench.plan.spread
-    return spread.from_unit_cube(np.outer([0, 1], np.ones(len(spread.columns))))

@@ -43,6 +43,8 @@ class Manifest(BaseModel):
     """Of all that decides the rows. Builds that agree on it can share rows."""
     plan_sha256: str
     netlist_sha256: str
+    seconds: float = 0.0
+    """How long the build took. For one that was resumed, scaled up from its last run."""
     rows: dict[str, int] = {}
     """How many have each status."""
     files: dict[str, Checksum] = {}

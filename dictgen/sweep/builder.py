@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import time
 from collections import Counter
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -50,7 +51,7 @@ def build_dictionary(
 ) -> None:
     if engine not in ENGINES:
         raise InputError(f'engine must be "auto" or "ngspice", not "{engine}".')
-    layout = Layout.of(plan)
+    started, layout = time.monotonic(), Layout.of(plan)
     if plan.settings.matcher.petra and not any(test.analysis == "op" for test in plan.settings.tests):
         raise InputError(f'{plan.name}: PETRAs are a DC method, and no test has analysis "op".')
     with ExitStack() as stack:
@@ -67,7 +68,7 @@ def build_dictionary(
         write_draws(writer, bench, layout, simulator)
 
         chooser = Engine(bench, engine, layout.healthy)
-        left = sum(cell.boards for index in todo for cell in layout.piece(index))
+        left = simulated = sum(cell.boards for index in todo for cell in layout.piece(index))
         workers = max(cluster.threads, 1) if cluster else min(len(pool.simulators), cores())
         progress(layout.rows - left, layout.rows, left * chooser.seconds_per_board(simulator) / workers)
         pieces = read_pieces(path, layout, todo)
@@ -84,6 +85,10 @@ def build_dictionary(
         manifest.files = dict(sorted(writer.files.items()))
         _write_matchers(writer, Store(path, manifest), bench, pool)
         manifest.files = dict(sorted(writer.files.items()))
+        earlier = writer.previous.seconds if writer.previous else 0
+        manifest.seconds = earlier or round(
+            (time.monotonic() - started) * layout.rows / (simulated or layout.rows), 1
+        )
         manifest.finished = True
         writer.write_manifest(manifest)
 

@@ -1,0 +1,102 @@
+"""Simulation after test."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
+
+from dictgen.api.building import PlanLike, as_plan
+from dictgen.api.dictionary import Dictionary
+from dictgen.api.inputs import Files, as_readings, is_one_board
+from dictgen.plan.plan import Plan, StrPath
+from dictgen.readings.table import Readings
+from dictgen.report.progress import show_progress
+from dictgen.sbt.answers import Answer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class VerifyOptions(TypedDict, total=False):
+    method: str
+    max_faults: int
+    min_faults: int
+    bridges: bool
+    seconds: float | None
+    jobs: int | None
+    progress: bool
+
+
+@overload
+def verify(
+    plan: PlanLike, readings: "Mapping[str, Any] | pd.Series[Any]", **options: Unpack[VerifyOptions]
+) -> Answer: ...
+@overload
+def verify(
+    plan: PlanLike, readings: "pd.DataFrame | Files | Readings", **options: Unpack[VerifyOptions]
+) -> list[Answer]: ...
+def verify(
+    plan: PlanLike,
+    readings: Any,
+    *,
+    method: str = "auto",
+    max_faults: int = 2,
+    min_faults: int = 0,
+    bridges: bool = False,
+    seconds: float | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> Answer | list[Answer]:
+    """Find the smallest sets of bad parts that explain the readings, with ngspice and no dictionary.
+
+    `bridges` also tries a bridge between any two nodes, and `seconds` is the time budget for each board.
+    """
+    plan = as_plan(plan)
+    search = {
+        "method": method,
+        "max_faults": max_faults,
+        "min_faults": min_faults,
+        "bridges": bridges,
+        "seconds": seconds,
+    }
+    answers = run_verifier(plan, as_readings(plan.features, readings), search, None, jobs, progress)
+    return answers[0] if is_one_board(readings) else answers
+
+
+def run_verifier(
+    plan: Plan,
+    readings: Readings,
+    search: dict[str, Any],
+    looked_up: Sequence[Answer] | None,
+    jobs: int | None,
+    progress: bool,
+) -> list[Answer]:
+    from dictgen.sat.session import Search, open_session
+
+    limits = Search(**search)
+    shown = show_progress("Verifying", "boards") if progress else nullcontext(lambda *_: None)
+    with open_session(plan, len(readings.units), jobs) as session, shown as report:
+        return [answer for answer, _ in session.verify(readings, limits, looked_up, report)]
+
+
+def compare(
+    dictionary: Dictionary | StrPath,
+    *,
+    boards: int = 20,
+    methods: Sequence[str] | None = None,
+    seed: int = 1,
+    seconds: float | None = 10,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> "pd.DataFrame":
+    """Score lookups, verifiers and `both` together on `boards` fresh simulated boards of each kind.
+
+    There is a row for each method and kind of board. Shares come with 95% intervals.
+    """
+    from dictgen.study.comparison import compare_methods
+
+    if not isinstance(dictionary, Dictionary):
+        dictionary = Dictionary.open(dictionary)
+    with show_progress("Comparing", "methods") if progress else nullcontext(lambda *_: None) as report:
+        return compare_methods(
+            dictionary._store, dictionary.plan, boards, methods, seed, seconds, jobs, report
+        )

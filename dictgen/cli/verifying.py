@@ -1,0 +1,81 @@
+"""Commands that simulate after the test."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dictgen.cli.lookup import print_answers
+from dictgen.cli.options import DictionaryPath, Jobs, Json, MaxFaults, PlanPath, ReadingFiles, Seconds, Unit
+
+
+def verify(
+    plan: PlanPath,
+    files: ReadingFiles,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, consistency, lp, qr, l1, least-squares or merrill.")
+    ] = "auto",
+    max_faults: MaxFaults = 2,
+    min_faults: Annotated[
+        int, typer.Option(metavar="K", help="Pass over explanations with fewer faults.")
+    ] = 0,
+    bridges: Annotated[
+        bool, typer.Option("--bridges", help="Also try a bridge between any two nodes.")
+    ] = False,
+    seconds: Seconds = None,
+    jobs: Jobs = None,
+    unit: Unit = None,
+    as_json: Json = False,
+) -> None:
+    """Find one fault or several by simulation, with no dictionary."""
+    from dictgen.api import verifying
+    from dictgen.api.building import as_plan
+    from dictgen.readings.files import read_files
+
+    loaded = as_plan(plan)
+    readings = read_files(loaded.features, files, unit=unit)
+    search = verifying.VerifyOptions(
+        method=method,
+        max_faults=max_faults,
+        min_faults=min_faults,
+        bridges=bridges,
+        seconds=seconds,
+        jobs=jobs,
+        progress=True,
+    )
+    print_answers(verifying.verify(loaded, readings, **search), as_json)
+
+
+def compare(
+    dictionary: DictionaryPath,
+    boards: Annotated[int, typer.Option(metavar="N", help="Fresh boards of each kind.")] = 20,
+    method: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Repeat for several. Default: all that apply.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="For the fresh boards.")] = 1,
+    seconds: Seconds = 10,
+    parquet: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the table.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save a plot: .png, .svg or .pdf.")
+    ] = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Compare lookups, verifiers and the two together, on the same simulated boards."""
+    from dictgen.api import verifying
+    from dictgen.errors import InputError
+    from dictgen.report.comparison import describe_comparison, plot_comparison
+
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{plot}: a plot is saved as .png, .svg or .pdf.")
+    for path in (parquet, plot):
+        if path and not path.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {path.parent}.")
+    table = verifying.compare(
+        dictionary, boards=boards, methods=method, seed=seed, seconds=seconds, jobs=jobs, progress=True
+    )
+    print(table.to_json(orient="records") if as_json else describe_comparison(table))
+    if parquet:
+        table.to_parquet(parquet)
+    if plot:
+        plot_comparison(table).savefig(plot, dpi=150)

@@ -1,0 +1,105 @@
+"""One board on the virtual bench: its readings, and how far a simulated board is from them."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from dictgen.arrays import Floats, Mask
+from dictgen.plan.boards import Boards
+from dictgen.plan.faults import Fault
+from dictgen.plan.features import wrap
+from dictgen.plan.spread import TEMPERATURE
+from dictgen.sbt.scale import METER_RANGE
+from dictgen.simulate.bench import Bench
+from dictgen.simulate.process import Simulator
+from dictgen.simulate.sensitivity import sensitivities
+
+
+class Circuit:
+    """What all boards of a plan share. A *deviation* runs from -1 to 1 across one tolerance band."""
+
+    def __init__(self, bench: Bench, simulator: Simulator) -> None:
+        self.bench, self.plan, self.features = bench, bench.plan, bench.plan.features
+        spread = self.plan.spread
+        low, high = spread.edges()
+        self._columns = np.flatnonzero(high > low)[1:]
+        self._centre, self._half = (high + low) / 2, (high - low) / 2
+        self.sigmas = np.where(spread.normal & (self._columns != TEMPERATURE), 1 / 3, 3**-0.5)
+        """One sigma of each deviation."""
+        self.nominal = bench.measure(Boards.drawn((), self._centre[None]), simulator).values[0]
+        self.slopes = sensitivities(bench, simulator)[:, self._columns - TEMPERATURE] / 2
+        """Each feature's change for a deviation of 1."""
+        ranges = np.array([x.test.range or np.nan for x in self.features])
+        default = np.maximum(METER_RANGE, 10 * np.abs(self.nominal[: len(self.features)]))
+        self.ceiling = np.where(np.isnan(ranges) | self.features.is_ac, default, ranges)
+        self.spread = np.sqrt(((self.slopes * self.sigmas) ** 2).sum(axis=1))
+        """One sigma of good boards' signatures, to first order."""
+
+    def simulate(
+        self, faults: Sequence[Fault], sizes: Floats, deviations: Floats | None, simulator: Simulator
+    ) -> Floats:
+        """Signatures for rows of log sizes. With no deviations, the other parts are nominal."""
+        draws = np.tile(self._centre, (len(sizes), 1))
+        if deviations is not None:
+            draws[:, self._columns] += deviations * self._half[self._columns]
+        return self.bench.measure(Boards(tuple(faults), draws, np.exp(sizes)), simulator).values
+
+
+@dataclass
+class Case:
+    circuit: Circuit
+    simulator: Simulator
+    readings: Floats
+    """Of every feature, with NaN for those that were not read."""
+    deadline: float
+    unsearched: list[str] = field(default_factory=list)
+    """What a limit or the time budget kept the search from, in words."""
+
+    def __post_init__(self) -> None:
+        self.readings = np.clip(self.readings, -self.circuit.ceiling, self.circuit.ceiling)
+
+    @cached_property
+    def read(self) -> Mask:
+        return ~np.isnan(self.readings)
+
+    @cached_property
+    def _signature(self) -> Floats:
+        """The readings, with the nominal board's for the rest."""
+        signature = self.circuit.nominal.copy()
+        signature[: len(self.read)][self.read] = self.readings[self.read]
+        return np.asarray(signature[None])
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Of the noise on each reading, at the level that was read."""
+        return np.asarray(
+            self.circuit.features.moments(self._signature, self.circuit.spread)[1][0, self.read]
+        )
+
+    @cached_property
+    def _maybe_noise(self) -> Mask:
+        """The AC readings that could be the noise floor alone: faint ones, and phases without their gain."""
+        features = self.circuit.features
+        unknown_level = ~np.isin(features.level, np.flatnonzero(self.read))
+        return np.asarray((features.floor_share(self._signature)[0] > 0.2) | unknown_level)[self.read]
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def misses(self, signatures: Floats) -> tuple[Floats, Floats]:
+        """For each signature: its expected readings less the board's, and the variances of their noise."""
+        features, ceiling = self.circuit.features, self.circuit.ceiling
+        clipped = signatures.copy()
+        clipped[:, : len(features)] = np.clip(signatures[:, : len(features)], -ceiling, ceiling)
+        with np.errstate(invalid="ignore"):
+            means, variances = features.moments(clipped, self.circuit.spread)
+        misses = (means - self.readings)[:, self.read]
+        if (is_phase := features.is_phase[self.read]).any():
+            misses[:, is_phase] = wrap(misses[:, is_phase])
+        return misses, np.where(
+            self._maybe_noise, np.fmax(variances[:, self.read], self.variances), self.variances
+        )

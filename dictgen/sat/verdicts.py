@@ -1,0 +1,104 @@
+"""From a search to an answer, with or without a dictionary's answer to start from."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dictgen.errors import count, listing
+from dictgen.sat.case import Case
+from dictgen.sat.fitting import Fit, cost_limit
+from dictgen.sat.matrices import NotApplicable
+from dictgen.sat.modes import Candidate
+from dictgen.sat.verifier import Verifier
+from dictgen.sbt.answers import NO_READINGS, Answer, Suspect
+from dictgen.simulate.bench import Bench
+
+_SIGMAS = 1.96
+"""For 95% intervals."""
+CLEARLY_WORSE = 14.0
+"""A set whose cost is this much above the best set's is separated from it, by odds of 1,000 to 1."""
+
+
+def verify_board(verifier: Verifier, case: Case, unit: str, fewest: int, most: int) -> Answer:
+    if not case.read.any():
+        return Answer(unit, "unknown", reason=NO_READINGS)
+    try:
+        fits = verifier.search(case, fewest, most)
+    except NotApplicable as error:
+        return Answer(unit, "unknown", reason=f'Method "{verifier.method}" does not apply: {error}.')
+    note = f"Left unsearched: {'; '.join(case.unsearched)}." if case.unsearched else ""
+    if not fits:
+        found = "that was searched" if case.unsearched else f"of up to {count(most, 'fault')}"
+        reason = f"No set {found} explains the readings. The netlist may not be true to the board."
+        return Answer(unit, "unknown", reason=reason, note=note)
+    if not fits[0].modes:
+        return Answer(unit, "pass")
+    return Answer(unit, "fault", suspects_of(fits, case.circuit.bench), note=note)
+
+
+def confirm_board(verifier: Verifier, case: Case, looked_up: Answer, most: int) -> Answer:
+    """Fit the dictionary's suspects. If it has none, or none fits, search as if there were no dictionary."""
+    if looked_up.verdict == "pass" or not case.read.any():
+        return looked_up
+    listed = [suspect.parts[0] for suspect in looked_up.suspects]
+    fits = verifier.fit_ranked(case, [[_named(verifier, x) for x in looked_up.suspects if x.mode != "any"]])
+    fits = [x for x in fits if x.cost <= cost_limit(case)]
+    if doubted := [(part,) for part in listed if (part,) not in {x.parts for x in fits}]:
+        fits += [
+            x for x in verifier.fit_ranked(case, verifier.rank(case, doubted)) if x.cost <= cost_limit(case)
+        ]
+    if fits:
+        answer = looked_up._replace(suspects=suspects_of(fits, case.circuit.bench))
+        cleared = [part for part in listed if (part,) not in {x.parts for x in answer.suspects}]
+        return answer._replace(
+            disagreement=f"Simulation clears {listing(cleared)}, which the dictionary suspects."
+            * bool(cleared)
+        )
+    answer = verify_board(verifier, case, looked_up.unit, 0, most)._replace(evidence=looked_up.evidence)
+    said = f"suspects {listing(listed)}" if listed else "has no fault that fits"
+    found = {"pass": "finds the board within tolerance", "unknown": "confirms no suspect"}.get(answer.verdict)
+    found = found or "finds " + listing([" with ".join(x.parts) for x in answer.suspects], 4)
+    agreed = answer.verdict == looked_up.verdict == "unknown"
+    return answer._replace(disagreement=f"The dictionary {said}, and simulation {found}." * (not agreed))
+
+
+def _named(verifier: Verifier, suspect: Suspect) -> Candidate:
+    """The mode and the size that a dictionary gave."""
+    quantity, _, size = suspect.fault.rpartition(":")
+    modes = verifier.modes[suspect.parts[0]]
+    mode = next(
+        (
+            x
+            for x in modes
+            if x.fault.name in (suspect.fault, f"{quantity}:drift") and x.fault.mode == suspect.mode
+        ),
+        modes[0],
+    )
+    known = mode.fault.mode == "drift" and size.startswith("x")
+    return Candidate((mode,), np.log([float(size[1:])]) if known else mode.grid(2)[:1])
+
+
+def suspects_of(fits: Sequence[Fit], bench: Bench) -> tuple[Suspect, ...]:
+    """One for each set of parts, with its likeliest modes."""
+    best, cheapest = max(x.evidence for x in fits), min(x.cost for x in fits)
+    by_parts: dict[tuple[str, ...], list[Fit]] = {}
+    for found in sorted(fits, key=lambda x: -x.evidence):
+        if found.cost <= cheapest + CLEARLY_WORSE or found.evidence == best:
+            by_parts.setdefault(found.parts, []).append(found)
+    weights = {parts: sum(math.exp(x.evidence - best) for x in own) for parts, own in by_parts.items()}
+    ranked = sorted(by_parts, key=weights.__getitem__, reverse=True)
+    return tuple(_suspect(by_parts[x][0], weights[x] / sum(weights.values()), bench) for x in ranked)
+
+
+def _suspect(found: Fit, probability: float, bench: Bench) -> Suspect:
+    names, values, intervals = [], {}, {}
+    for mode, size, sigma in zip(found.modes, found.sizes.tolist(), found.sigmas.tolist(), strict=True):
+        fault = mode.fault
+        names.append(f"{fault.quantity}:x{math.exp(size):.3g}" if fault.mode == "drift" else fault.name)
+        if fault.mode == "drift":
+            sizes = np.clip([size, size - _SIGMAS * sigma, size + _SIGMAS * sigma], *mode.bounds)
+            value, *ends = (float(f"{x:.6g}") for x in bench.nominal(fault) * np.exp(sizes))
+            values[fault.quantity], intervals[fault.quantity] = value, (min(ends), max(ends))
+    modes = " + ".join(mode.fault.mode for mode in found.modes)
+    return Suspect(found.parts, " + ".join(names), round(probability, 4), values, modes, intervals)
