@@ -48,7 +48,10 @@ def _agreement(first: Path, second: Path) -> None:
 
 
 def chain(folder: Path, stages: int) -> Path:
-    """A plan for buffered low-pass stages of five parts each, read at up to four places."""
+    """A plan for buffered low-pass stages of five parts each, read at up to four places.
+
+    All parts have tolerances, and those of the first 20 stages have faults.
+    """
     lines = ["chain", "V1 n0 0 dc 0 ac 1"]
     for i in range(1, stages + 1):
         lines += [f"Ra{i} n{i - 1} a{i} 1k", f"Rb{i} a{i} p{i} 1k", f"Ca{i} a{i} n{i} 2n", f"Cb{i} p{i} 0 1n"]
@@ -59,6 +62,7 @@ def chain(folder: Path, stages: int) -> Path:
     plan = folder / f"chain{stages}.toml"
     plan.write_text(
         f'netlist = "chain{stages}.cir"\n[tolerances]\n"R*" = "1%"\n"C*" = "2%"\n'
+        f"[faults]\nparts = {json.dumps([f'[RC]?{i}' for i in range(1, min(stages, 20) + 1)])}\n"
         f'[[tests]]\nname = "gain"\nanalysis = "ac"\nprobes = {probes}\nat = ["20k", "40k", "60k"]\n'
     )
     return plan
@@ -68,8 +72,8 @@ def circuit_sizes(folder: Path) -> None:
     header("Circuit", "Engine", "Samples", "Rows", "Seconds", "Rows per second", "Largest process, MB")
     cases = [
         ("10 parts, AC", chain(folder, 2), 500, ("ngspice", "auto")),
-        ("100 parts, AC", chain(folder, 20), 200, ("ngspice", "auto")),
-        ("1,000 parts, AC", chain(folder, 200), 16, ("ngspice", "auto")),
+        ("100 parts, AC", chain(folder, 20), 100, ("ngspice", "auto")),
+        ("1,000 parts, AC", chain(folder, 200), 8, ("ngspice", "auto")),
         ("biquad, transient", EXAMPLES / "biquad.toml", 200, ("ngspice",)),
     ]
     for name, plan, samples, engines in cases:
@@ -84,3 +88,17 @@ def circuit_sizes(folder: Path) -> None:
                 f"{rows / seconds:,.0f}",
                 f"{megabytes:.0f}",
             )
+
+
+def large_libraries(folder: Path) -> None:
+    """A netlist that uses one subcircuit and one model of a large library."""
+    header("Library, MB", "Seconds for `dictgen simulate --exact`")
+    entry = ".model q{0} NPN(Is=1e-14 Bf=200 Vaf=100\n+ Cjc=8p mfg=Acme)\n"
+    entry += ".subckt s{0} a b\nR1 a b 1k\nC1 a b 1n\n.ends\n"
+    (folder / "user.cir").write_text("t\n.lib large.lib\nV1 in 0 5\nX1 in out s7\nQ1 out out 0 q9\n")
+    (folder / "user.toml").write_text(
+        'netlist="user.cir"\n[[tests]]\nname="t"\nanalysis="op"\nprobes=["v(out)"]'
+    )
+    for megabytes in (1, 10, 40):
+        (folder / "large.lib").write_text("".join(entry.format(i) for i in range(9_200 * megabytes)))
+        row(megabytes, f"{timed(DICTGEN, 'simulate', folder / 'user.toml', '--exact')[0]:.1f}")

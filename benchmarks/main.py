@@ -18,6 +18,7 @@ import dictgen
 BENCHMARKS = {
     "builds": builds.against_spicefault,
     "sizes": builds.circuit_sizes,
+    "libraries": builds.large_libraries,
     "lookups": lookups.lookups,
     "accuracy": accuracy.default_method,
     "methods": accuracy.all_methods,

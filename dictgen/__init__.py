@@ -7,7 +7,7 @@ from dictgen.errors import DictgenError, DictgenWarning, InputError
 from dictgen.version import __version__
 
 if TYPE_CHECKING:
-    from dictgen.api.building import build, draft_plan, virtual_boards
+    from dictgen.api.building import build, draft_plan, read_boards, virtual_boards
     from dictgen.api.dictionary import Dictionary
     from dictgen.api.verifying import compare, verify
     from dictgen.plan.plan import Plan
@@ -26,6 +26,7 @@ __all__ = [
     "build",
     "compare",
     "draft_plan",
+    "read_boards",
     "verify",
     "virtual_boards",
 ]

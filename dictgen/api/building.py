@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 from dictgen.api.dictionary import Dictionary
+from dictgen.api.inputs import Files, ReadOptions, as_readings
 from dictgen.errors import DictgenError, InputError
 from dictgen.plan.plan import Plan, StrPath
 from dictgen.readings.table import Readings
@@ -99,6 +100,16 @@ def virtual_boards(
     return virtual_readings(
         plan, [faults] if isinstance(faults, str) else faults, units, seed, exact
     ).to_frame(plan.features)
+
+
+def read_boards(plan: PlanLike, files: Files, **options: Unpack[ReadOptions]) -> "pd.DataFrame":
+    """Measurement files or folders as a row for each board, ready for `diagnose` and `verify`.
+
+    `unit` joins the files into one board of that name. `channels`, from nodes to channels, `test` and
+    `decimal` settle what a file leaves open.
+    """
+    loaded = as_plan(plan)
+    return as_readings(loaded.features, lambda: loaded, files, **options).to_frame(loaded.features)
 
 
 def virtual_readings(

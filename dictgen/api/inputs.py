@@ -1,17 +1,25 @@
 """The forms in which the public functions take readings."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 from dictgen.errors import InputError
 from dictgen.plan.features import Features
-from dictgen.plan.plan import StrPath
-from dictgen.readings.files import read_files
+from dictgen.plan.plan import Plan, StrPath
+from dictgen.readings.files import Reader
 from dictgen.readings.table import Readings, from_frame, from_mapping
+from dictgen.readings.traces import Hints
 
 Files = StrPath | Sequence[StrPath]
+
+
+class ReadOptions(TypedDict, total=False):
+    unit: str | None
+    channels: Mapping[str, str] | None
+    test: str | None
+    decimal: str | None
 
 
 def is_one_board(readings: Any) -> bool:
@@ -19,11 +27,10 @@ def is_one_board(readings: Any) -> bool:
     return isinstance(readings, Mapping) or (hasattr(readings, "items") and not hasattr(readings, "columns"))
 
 
-def as_paths(files: Files) -> list[Path]:
-    return [Path(files)] if isinstance(files, str | os.PathLike) else [Path(file) for file in files]
-
-
-def as_readings(features: Features, readings: Any) -> Readings:
+def as_readings(
+    features: Features, plan: Callable[[], Plan], readings: Any, **options: Unpack[ReadOptions]
+) -> Readings:
+    """`plan` is called only for a file whose gains must be scaled by a test's source."""
     if isinstance(readings, Readings):
         return readings
     if is_one_board(readings):
@@ -31,9 +38,10 @@ def as_readings(features: Features, readings: Any) -> Readings:
     if hasattr(readings, "iloc"):
         return from_frame(features, readings)
     try:
-        paths = as_paths(readings)
+        paths = [Path(x) for x in ([readings] if isinstance(readings, str | os.PathLike) else readings)]
     except TypeError:
         raise InputError(
             f"readings are a mapping, a DataFrame or files, not {type(readings).__name__}."
         ) from None
-    return read_files(features, paths)
+    hints = Hints(lambda test: plan().stimulus(test), options.get("channels") or {}, options.get("test"))
+    return Reader(features, hints, options.get("decimal")).read(paths, options.get("unit"))

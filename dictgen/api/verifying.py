@@ -50,7 +50,7 @@ def verify(
 
     `bridges` also tries a bridge between any two nodes, and `seconds` is the time budget for each board.
     """
-    plan = as_plan(plan)
+    loaded = as_plan(plan)
     search = {
         "method": method,
         "max_faults": max_faults,
@@ -58,7 +58,9 @@ def verify(
         "bridges": bridges,
         "seconds": seconds,
     }
-    answers = run_verifier(plan, as_readings(plan.features, readings), search, None, jobs, progress)
+    answers = run_verifier(
+        loaded, as_readings(loaded.features, lambda: loaded, readings), search, None, jobs, progress
+    )
     return answers[0] if is_one_board(readings) else answers
 
 

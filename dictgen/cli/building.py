@@ -1,4 +1,4 @@
-"""Commands that go from a netlist to a dictionary."""
+"""Commands that need only a netlist or a plan."""
 
 import sys
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from dictgen.cli.options import Jobs, PlanPath
+from dictgen.cli.options import Channels, Decimal, Jobs, PlanPath, ReadingFiles, TestName, Unit, read_options
 from dictgen.errors import count
 
 
@@ -88,3 +88,20 @@ def simulate(
 
     loaded = as_plan(plan)
     virtual_readings(loaded, fault or (), units, seed, exact).write_csv(loaded.features, sys.stdout)
+
+
+def readings(
+    plan: PlanPath,
+    files: ReadingFiles,
+    unit: Unit = None,
+    channels: Channels = None,
+    test: TestName = None,
+    decimal: Decimal = None,
+) -> None:
+    """Print what is read from measurement files, as CSV."""
+    from dictgen.api.building import as_plan
+    from dictgen.api.inputs import as_readings
+
+    loaded = as_plan(plan)
+    table = as_readings(loaded.features, lambda: loaded, files, **read_options(unit, channels, test, decimal))
+    table.write_csv(loaded.features, sys.stdout)

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dictgen.cli.options import (
+    Channels,
     Confidence,
+    Decimal,
     DictionaryPath,
     FalseAlarms,
     Json,
@@ -16,7 +18,9 @@ from dictgen.cli.options import (
     Method,
     ReadingFiles,
     Seconds,
+    TestName,
     Unit,
+    read_options,
 )
 from dictgen.errors import InputError
 
@@ -48,16 +52,18 @@ def diagnose(
         bool, typer.Option("--interactive", "-i", help="Ask for one reading at a time.")
     ] = False,
     unit: Unit = None,
+    channels: Channels = None,
+    test: TestName = None,
+    decimal: Decimal = None,
     as_json: Json = False,
 ) -> None:
     """Look boards up in a dictionary."""
     from dictgen.api.dictionary import Dictionary, RateOptions
-    from dictgen.readings.files import read_files
 
     if not files and not interactive:
         raise InputError("name a measurement file, or type the readings in with --interactive.")
     opened, rates = Dictionary.open(dictionary), RateOptions(false_alarms=false_alarms, confidence=confidence)
-    readings = read_files(opened._store.features, files or [], unit=unit)
+    readings = opened._read(files or [], **read_options(unit, channels, test, decimal))
     if interactive:
         from dictgen.cli.guide import ask_for_readings
 
@@ -68,14 +74,21 @@ def diagnose(
     print_answers(answers, as_json)
 
 
-def check(dictionary: DictionaryPath, files: ReadingFiles, unit: Unit = None, as_json: Json = False) -> None:
+def check(
+    dictionary: DictionaryPath,
+    files: ReadingFiles,
+    unit: Unit = None,
+    channels: Channels = None,
+    test: TestName = None,
+    decimal: Decimal = None,
+    as_json: Json = False,
+) -> None:
     """Check the plan against boards that are known to be good."""
     from dictgen.api.dictionary import Dictionary
-    from dictgen.readings.files import read_files
     from dictgen.report.terminal import describe_agreement
 
     opened = Dictionary.open(dictionary)
-    agreement = opened.check(read_files(opened._store.features, files, unit=unit))
+    agreement = opened.check(opened._read(files, **read_options(unit, channels, test, decimal)))
     print(json.dumps(agreement.to_dict()) if as_json else describe_agreement(agreement))
 
 

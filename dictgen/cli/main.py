@@ -22,6 +22,7 @@ for command in (
     building.init,
     building.build,
     building.simulate,
+    building.readings,
     lookup.diagnose,
     verifying.verify,
     verifying.compare,

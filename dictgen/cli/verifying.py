@@ -6,7 +6,20 @@ from typing import Annotated
 import typer
 
 from dictgen.cli.lookup import print_answers
-from dictgen.cli.options import DictionaryPath, Jobs, Json, MaxFaults, PlanPath, ReadingFiles, Seconds, Unit
+from dictgen.cli.options import (
+    Channels,
+    Decimal,
+    DictionaryPath,
+    Jobs,
+    Json,
+    MaxFaults,
+    PlanPath,
+    ReadingFiles,
+    Seconds,
+    TestName,
+    Unit,
+    read_options,
+)
 
 
 def verify(
@@ -25,15 +38,20 @@ def verify(
     seconds: Seconds = None,
     jobs: Jobs = None,
     unit: Unit = None,
+    channels: Channels = None,
+    test: TestName = None,
+    decimal: Decimal = None,
     as_json: Json = False,
 ) -> None:
     """Find one fault or several by simulation, with no dictionary."""
     from dictgen.api import verifying
     from dictgen.api.building import as_plan
-    from dictgen.readings.files import read_files
+    from dictgen.api.inputs import as_readings
 
     loaded = as_plan(plan)
-    readings = read_files(loaded.features, files, unit=unit)
+    readings = as_readings(
+        loaded.features, lambda: loaded, files, **read_options(unit, channels, test, decimal)
+    )
     search = verifying.VerifyOptions(
         method=method,
         max_faults=max_faults,

@@ -124,7 +124,7 @@ def _target(card: Card) -> tuple[str, str]:
     if quoted := re.fullmatch(r"""(["'])(.+?)\1\s*(\S*)""", card.body):
         return quoted[2], quoted[3].lower()
     if not card.body:
-        raise card.error(f"{card.keyword} names no file.")
+        return "nom.lib", ""  # PSpice's default.
     words = card.body.rsplit(None, 1)
     if card.keyword == ".lib" and len(words) == 2 and not re.search(r"[.\\/]", words[1]):
         return words[0], words[1].lower()

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
+from dictgen.errors import InputError
 from dictgen.netlist.cards import Card
 from dictgen.netlist.elements import CONTROLLED, PASSIVES, PINS, Element
 from dictgen.netlist.expressions import NotConstant, Scope
@@ -164,7 +165,10 @@ class Netlist:
                 return all(map(linear, self.inside(part).values()))
             return part.kind in "VIKT" or (part.kind in PASSIVES + CONTROLLED and part.value is not None)
 
-        return all(map(linear, self.parts))
+        try:
+            return all(map(linear, self.parts))
+        except InputError:  # A vendor's expression that only ngspice can judge.
+            return False
 
     @cached_property
     def size(self) -> int:

@@ -81,6 +81,8 @@ def parse_element(card: Card, find_model: FindModel) -> Element:
         return _passive(element, rest, find_model)
     if kind in SOURCES:
         return _source(element, rest)
+    if re.search(r"\b(laplace|freq)\s*[={]", rest, re.I) and kind in CONTROLLED + "B":
+        raise card.error(f"{name} is defined in the frequency domain, which ngspice cannot simulate.")
     if kind in CONTROLLED and not _BEHAVIOURAL.match(rest):
         return _controlled(element, rest)
     if kind in "SWO":
@@ -88,8 +90,6 @@ def parse_element(card: Card, find_model: FindModel) -> Element:
         if not find_model(model.lower()):
             raise Undefined(model)
         return replace(element, model=model.lower(), tail=control if kind == "W" else flags[0])
-    if re.search(r"\b(laplace|freq)\s*[={]", rest, re.I):
-        raise card.error(f"{name} is defined in the frequency domain, which ngspice cannot simulate.")
     return replace(element, tail=_tail(kind, rest))
 
 

@@ -12,7 +12,7 @@ from dictgen.units import spice_number
 _HEAD = re.compile(r"([^\s(]+)\s+(?:ako:\s*([^\s(]+)\s*)?([a-z]\w*(?![\w=]|\s+=))?(.*)", re.I)
 _RATINGS = {
     *("mfg", "type", "vceo", "icrating", "iave", "ipk", "irms", "vpk", "diss", "vds", "qg", "vp"),
-    *("t_measured", "t_rel_global", "t_rel_local", "t_abs"),
+    *("t_measured", "t_rel_global", "t_rel_local", "t_abs", "dev", "lot"),
 }
 _FLAGS = {"nchan", "pchan"}
 CODE_MODELS = {

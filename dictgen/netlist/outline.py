@@ -13,6 +13,7 @@ from dictgen.netlist.expressions import NotConstant, Scope
 from dictgen.netlist.models import model_name
 
 CONDITIONALS = (".if", ".elseif", ".else", ".endif")
+_STEP = re.compile(r"\.step (?:(?:lin|dec|oct) )?param (\w+)[ =]+(?:list )?([^\s,]+)", re.I)
 _FUNCTION = re.compile(r"(\w+)\s*\(([^()]*)\)\s*=?\s*(.+)")
 
 
@@ -59,6 +60,8 @@ def outline(cards: list[Card], file: str) -> Definition:
             _add_parameters(current, card)
         else:
             current.body.append(card)
+            if step := _STEP.match(card.text):  # A parameter that is only stepped takes its first value.
+                current.parameters.setdefault(step[1].lower(), (fields.value(step[2]), card))
     if current is not top:
         raise current.card.error(f"subcircuit {model_name(current.card)} has no .ends.")
     return top

@@ -187,6 +187,7 @@ class _Resolver:
 
     def header(self, definition: Definition, name: str) -> Block:
         before, found = fields.settings(re.sub(r"\bparams:", " ", definition.card.body, flags=re.I))
+        name = re.sub(r"[^a-z0-9_]", "_", name)  # ngspice loses a dotted name that has parameters.
         while name in self.names:
             name += "_"
         self.names.add(name)

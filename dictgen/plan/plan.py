@@ -1,5 +1,7 @@
 """A plan held against its netlist."""
 
+import cmath
+import math
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -8,7 +10,7 @@ from typing import Any, Self
 
 from dictgen.errors import InputError, count, did_you_mean
 from dictgen.netlist import dialect
-from dictgen.netlist.circuit import Netlist
+from dictgen.netlist.circuit import Netlist, Part
 from dictgen.netlist.elements import SOURCES
 from dictgen.netlist.reader import parse_netlist, read_netlist
 from dictgen.plan.faults import Catalogue, Fault
@@ -102,19 +104,35 @@ class Plan:
                         f"{place} probes {text}, but only voltage sources and inductors show their current. "
                         f"Put a 0 V source in series with {part.name}."
                     )
-        sources = {part.name.lower(): part for part in netlist.parts if part.kind in SOURCES}
-        phasors = {name: part.phasor for name, part in sources.items()}
-        for name, source in test.sources.items():
+        for name in test.sources:
             if (part := netlist.part(name)) is None or part.kind not in SOURCES:
-                advice = did_you_mean(name, [part.name for part in sources.values()])
+                advice = did_you_mean(name, [part.name for part in netlist.parts if part.kind in SOURCES])
                 raise InputError(f'{place} sets "{name}", but {netlist.name} has no such source.{advice}')
-            phasors |= {} if source.ac is None else {name.lower(): source.ac}
         inner = [x.drive.ac for block in netlist.blocks.values() for x in block.elements if x.drive]
-        if test.analysis == "ac" and not any(phasors.values()) and set(inner) <= {None, "0"}:
+        if test.analysis == "ac" and not self._phasors(test) and set(inner) <= {None, "0"}:
             raise InputError(
                 f"{place} is an AC test, but no source in {netlist.name} has an AC value. "
                 "Give the input one, as in sources = { VIN = { ac = 1 } }."
             )
+
+    def _phasors(self, test: Test) -> dict[Part, float]:
+        """The sources that drive an AC test, with their magnitudes."""
+        found = {part: part.phasor for part in self.netlist.parts if part.kind in SOURCES}
+        for name, source in test.sources.items():
+            if (part := self.netlist.part(name)) and source.ac is not None:
+                found[part] = source.ac
+        return {part: magnitude for part, magnitude in found.items() if magnitude}
+
+    def stimulus(self, test: Test) -> complex:
+        """The phasor of an AC test's source, by which an instrument's gain is scaled."""
+        if len(phasors := self._phasors(test)) != 1:
+            raise InputError(
+                f'{self.name}: test "{test.name}" has {len(phasors)} AC sources, so a gain has no one '
+                "stimulus to be scaled by. Give the others ac = 0 under sources."
+            )
+        ((part, magnitude),) = phasors.items()
+        assert part.element.drive
+        return cmath.rect(magnitude, math.radians(part.number(part.element.drive.phase) or 0))
 
     def __repr__(self) -> str:
         return (

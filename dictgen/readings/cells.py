@@ -1,5 +1,6 @@
 """Numbers as instruments and people write them: `4.7 mV`, `1,25`, `OL`."""
 
+import contextlib
 import math
 import numbers
 import re
@@ -20,7 +21,7 @@ _UNITS = {
     **dict.fromkeys(("s", "sec", "second", "seconds"), "s"),
     **dict.fromkeys(("hz", "hertz"), "Hz"),
 }
-_EMPTY = {"", "nan", "na", "n/a", "#n/a", "none", "null", "-", "--", "---", "–", "—"}
+_EMPTY = {"", "nan", "na", "n/a", "#n/a", "none", "null", "?", "-", "--", "---", "–", "—"}
 _OVERLOAD = re.compile(r"([-+]?)\s*(o\.?l\.?|0\.?l\.?|ovld|overload|over|ovl|inf|infinity)", re.I)
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)", re.A)
 _SCPI_OVERLOAD, _SCPI_NAN = 9.9e37, 9.91e37
@@ -37,6 +38,15 @@ def parse_unit(text: str) -> tuple[float, str] | None:
     return None
 
 
+def split_label(label: str, *, any_unit: bool = False) -> tuple[str, str]:
+    """`Gain [dB]` as `("Gain", "dB")`. With `any_unit`, what is in the brackets need not be a known unit."""
+    found = re.fullmatch(r"(.+?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))|(.+?)\s+(?:in|/)\s+(\S+)", label[:200])
+    if not found or (found[1] and found[1].lower().rpartition(":")[2].strip() in ("v", "i", "db", "ph")):
+        return label, ""
+    name, unit = found[1] or found[4], (found[2] or found[3] or found[5] or "").strip()
+    return (name, unit) if any_unit or parse_unit(unit) else (label, "")
+
+
 def convert(factor: float, unit: str, wanted: str) -> float | None:
     """What multiplies a number in `unit` to give one in `wanted`. None if no factor does."""
     if unit == "rad" and wanted == "°":
@@ -46,6 +56,9 @@ def convert(factor: float, unit: str, wanted: str) -> float | None:
 
 def text_number(text: str, wanted: str, scale: float = 1.0) -> float:
     """A cell with a decimal point, in the unit `wanted`. `scale` is its column's. Raises ValueError."""
+    if text[:1].isdigit() and text[-1:].isdigit() and "_" not in text:
+        with contextlib.suppress(ValueError):
+            return number_in(float(text), wanted) * scale
     text = text.strip().lstrip("'").replace("−", "-").replace("\xa0", " ").replace("\u202f", " ")
     if text.lower() in _EMPTY:
         return math.nan
@@ -54,13 +67,13 @@ def text_number(text: str, wanted: str, scale: float = 1.0) -> float:
         if unit is not None:
             if (factor := convert(*unit, wanted)) is None:
                 raise ValueError(f'"{text}" is in {unit[1]}, and this reading is in {wanted}')
-            return _checked(number, wanted) * (factor if found[2] else scale)
+            return number_in(number, wanted) * (factor if found[2] else scale)
     if found := _OVERLOAD.fullmatch(text):
-        return _checked(-math.inf if found[1] == "-" else math.inf, wanted)
+        return number_in(-math.inf if found[1] == "-" else math.inf, wanted)
     raise ValueError(f'"{text[:40]}" is not a number')
 
 
-def _checked(number: float, unit: str) -> float:
+def number_in(number: float, unit: str) -> float:
     """SCPI instruments have numbers for an overload and for no reading. A phase cannot overload."""
     if abs(number) < _SCPI_OVERLOAD:
         return number
@@ -71,7 +84,7 @@ def cell_number(cell: object, feature: Feature, place: str) -> float:
     if cell is None:
         return math.nan
     if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
-        return _checked(float(cell), feature.unit)
+        return number_in(float(cell), feature.unit)
     try:
         return text_number(str(cell), feature.unit)
     except ValueError as error:

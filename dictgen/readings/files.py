@@ -1,60 +1,150 @@
-"""Reading measurement files into one table."""
+"""Reading measurement files and folders into one table. A file's kind is found from its content."""
 
-import csv
+import gzip
 import io
+import zlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from dictgen.errors import InputError
+from dictgen.errors import InputError, did_you_mean, listing, warn
 from dictgen.plan.features import Features
-from dictgen.readings.cells import cell_number
-from dictgen.readings.table import Readings, concatenate, match_columns
-from dictgen.text import read_text
+from dictgen.readings.instruments import read_trace
+from dictgen.readings.layouts import read_table
+from dictgen.readings.raw import is_raw, read_raw
+from dictgen.readings.sheets import Sheet, parquet_sheet, text_sheet, workbook_sheets
+from dictgen.readings.stdf import is_stdf, read_stdf
+from dictgen.readings.table import Readings, concatenate
+from dictgen.readings.traces import Hints, sample_trace
+from dictgen.text import MAX_FILE_BYTES, decode, read_bytes
+
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".raw", ".xlsx", ".xlsm", ".parquet", ".stdf", ".std", ".gz"}
+"""Of the files that are read from a folder."""
+_MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
 
 
-def read_files(features: Features, paths: Sequence[Path], *, unit: str | None = None) -> Readings:
-    """Each file holds its own boards, unless `unit` names the one board that they all describe."""
-    tables = [_read_csv(features, path) for path in paths]
-    return concatenate(features, tables) if unit is None else _join(features, paths, tables, unit)
+@dataclass(frozen=True)
+class Reader:
+    features: Features
+    hints: Hints
+    decimal: str | None = None
 
-
-def _join(features: Features, paths: Sequence[Path], tables: list[Readings], unit: str) -> Readings:
-    values = np.full(len(features), np.nan)
-    origins: dict[int, Path] = {}
-    for path, table in zip(paths, tables, strict=True):
-        if len(table.units) > 1:
-            raise InputError(f"{path}: holds {len(table.units)} boards, but --unit joins files into one.")
-        for feature in np.flatnonzero(~np.isnan(table.values[0])).tolist():
-            if feature in origins and values[feature] != table.values[0, feature]:
+    def __post_init__(self) -> None:
+        if self.decimal not in _MARKS:
+            raise InputError(f'--decimal is "point" or "comma", not "{self.decimal}".')
+        probed = {name for x in self.features for name in (x.probe.plus, f"{x.probe.plus},{x.probe.minus}")}
+        for given in self.hints.channels:
+            if (
+                given.lower().replace(" ", "").removeprefix("v(").removeprefix("i(").removesuffix(")")
+                not in probed
+            ):
                 raise InputError(
-                    f"{path}: gives {features.names[feature]} another value than {origins[feature]} does."
+                    f'--channel: the plan probes no "{given}".{did_you_mean(given, sorted(probed))}'
                 )
-            values[feature], origins[feature] = table.values[0, feature], path
-    return Readings([unit], values[None])
 
+    def read(self, paths: Sequence[Path], unit: str | None = None) -> Readings:
+        """Each file holds its own boards, unless `unit` names the one board that they all describe.
 
-def _read_csv(features: Features, path: Path) -> Readings:
-    reader = csv.reader(io.StringIO(read_text(path)))
-    try:
-        rows = [(reader.line_num, row) for row in reader if any(row)]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}.") from None
-    if len(rows) < 2:
-        raise InputError(f"{path}: holds no readings.")
-    header = rows[0][1]
-    columns = match_columns(features, header, str(path))
-    lowered = [name.strip().lower() for name in header]
-    values = np.full((len(rows) - 1, len(features)), np.nan)
-    for board, (line, row) in zip(values, rows[1:], strict=True):
-        if len(row) != len(header):
-            raise InputError(f"{path}, line {line}: has {len(row)} cells, and the header has {len(header)}.")
-        for column, feature in columns.items():
-            board[feature] = cell_number(
-                row[column], features[feature], f"{path}, line {line}, {header[column]}"
+        In a folder, each file holds its own boards too, and each folder within it is one board.
+        """
+        found: list[tuple[str, Readings]] = []
+        for path in paths:
+            for entry in _entries(path) if path.is_dir() else [path]:
+                if entry.is_dir():
+                    inner = [(str(x), self._file(x)) for x in _entries(entry) if not x.is_dir()]
+                    found.append((str(entry), self._join(inner, entry.name)))
+                else:
+                    found.append((str(entry), self._file(entry)))
+        return concatenate(self.features, (x for _, x in found)) if unit is None else self._join(found, unit)
+
+    def _join(self, tables: list[tuple[str, Readings]], unit: str) -> Readings:
+        values = np.full(len(self.features), np.nan)
+        origins: dict[int, str] = {}
+        for name, table in tables:
+            if len(table.units) > 1:
+                raise InputError(
+                    f'{name}: holds {len(table.units)} boards, so it cannot be joined into "{unit}".'
+                )
+            for feature in np.flatnonzero(~np.isnan(table.values[0])).tolist():
+                if feature in origins and values[feature] != table.values[0, feature]:
+                    raise InputError(
+                        f"{name}: gives {self.features.names[feature]} another value than {origins[feature]}."
+                    )
+                values[feature], origins[feature] = table.values[0, feature], name
+        return Readings([unit], values[None])
+
+    def _file(self, path: Path) -> Readings:
+        data, name, stem = (
+            _unzipped(read_bytes(path), path),
+            str(path),
+            Path(path.name.removesuffix(".gz")).stem,
+        )
+        if is_stdf(data):
+            return read_stdf(data, self.features, name)
+        if is_raw(data):
+            traces = list(read_raw(data, name))
+            usable = [
+                x for x in traces if any(x.analysis == y.test.analysis for y in self.features)
+            ] or traces
+            if not usable:
+                raise InputError(f"{name}: holds no operating point, AC sweep or transient.")
+            boards = [sample_trace(trace, self.features, self.hints, name, stem)[None] for trace in usable]
+            return self._join([(name, Readings([stem], values)) for values in boards], stem)
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(f"{name}: is an old Excel file. Save it as xlsx or CSV.")
+        if data.startswith(b"PK\x03\x04"):
+            sheets = list(workbook_sheets(data, name))
+        else:
+            sheets = [
+                parquet_sheet(data, name)
+                if data.startswith(b"PAR1")
+                else text_sheet(decode(data, name), name)
+            ]
+        tables = [self._sheet(sheet, stem) for sheet in sheets]
+        if all(table is None for table in tables):
+            raise InputError(
+                f"{name}: has no usable column. It needs a header with the plan's features, such as "
+                f"{self.features.names[0]}, or with Frequency or Time."
             )
-    units = [
-        row[lowered.index("unit")] if "unit" in lowered else f"{path.stem}:{line}" for line, row in rows[1:]
-    ]
-    return Readings(units, values)
+        for sheet in (x for x, table in zip(sheets, tables, strict=True) if table is None and x.rows):
+            warn(f"{sheet.name}: not used, since it has no usable column.")
+        return concatenate(self.features, (table for table in tables if table is not None))
+
+    def _sheet(self, sheet: Sheet, stem: str) -> Readings | None:
+        sheet.decimal = _MARKS[self.decimal]
+        chosen = [x.test for x in self.features if x.test.name.lower() == (self.hints.test or "").lower()]
+        names_features = any(
+            self.features.find(text) is not None
+            for row in sheet.rows[:200]
+            for text in row.texts
+            if ":" in text
+        )
+        if not names_features and (
+            trace := read_trace(sheet, {x.analysis for x in chosen or [y.test for y in self.features]})
+        ):
+            return Readings([stem], sample_trace(trace, self.features, self.hints, sheet.name, stem)[None])
+        return read_table(sheet, self.features, stem)
+
+
+def _entries(folder: Path) -> list[Path]:
+    entries = sorted(x for x in folder.iterdir() if not x.name.startswith((".", "~$")))
+    wanted = [x for x in entries if x.is_dir() or x.suffix.lower() in _SUFFIXES]
+    if not wanted:
+        raise InputError(f"{folder}: holds no measurement files.")
+    if others := [x.name for x in entries if x not in wanted]:
+        warn(f"{folder}: not read, since they are not named as measurement files are: {listing(others)}.")
+    return wanted
+
+
+def _unzipped(data: bytes, path: Path) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: cannot be unzipped: {error}.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: unzips to more than the limit of {MAX_FILE_BYTES // 10**6} MB.")
+    return data

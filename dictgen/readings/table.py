@@ -34,12 +34,19 @@ class Readings:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["unit", *features.names])
         for unit, row in zip(self.units, self.values.tolist(), strict=True):
-            writer.writerow([as_text(unit), *("" if math.isnan(x) else f"{x:.10g}" for x in row)])
+            writer.writerow(
+                [as_text(unit), *("" if math.isnan(x) else f"{x:.10g}".replace("inf", "OL") for x in row)]
+            )
 
 
 def as_text(cell: str) -> str:
     """A cell that a spreadsheet will not run as a formula."""
     return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def from_text(cell: str) -> str:
+    """The inverse of `as_text`."""
+    return cell[1:] if cell.startswith("'") and as_text(cell[1:]) == cell else cell
 
 
 def match_columns(features: Features, names: Sequence[str], place: str) -> dict[int, int]:

@@ -30,7 +30,7 @@ METHODS = ("auto", *PROPOSERS, *ESTIMATORS)
 MOST_SETS, MOST_SCANNED = 3000, 1200
 """Sets of parts for the port model to screen, and hypotheses for ngspice to scan."""
 MOST_BRIDGED_NODES = 25
-PATIENCE = (20, 40)
+PATIENCE = (12, 40)
 """Fitting stops after this many candidates in a row have failed: with one fault, and with more."""
 
 

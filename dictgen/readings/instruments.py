@@ -1,0 +1,237 @@
+"""The tables in which instruments and simulators export sweeps and waveforms."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from dictgen.arrays import Array, Floats
+from dictgen.errors import InputError, listing, warn
+from dictgen.plan.features import NEPER
+from dictgen.readings.cells import convert, parse_unit, split_label
+from dictgen.readings.sheets import Row, Sheet
+from dictgen.readings.traces import Channel, Trace
+
+_NUMBER = re.compile(r"\(?[-+−]?[.,]?\d")
+_FREQUENCY = re.compile(r"(fre[qk]\w*\.?|f|hz)(\W.*)?", re.I)
+_TIME = re.compile(r"(time|zeit|t|x|x-axis|seconds?|s)(\W.*)?", re.I)
+_PHASE = re.compile(r"\b(phase|phi|angle)\b|^ph(?=\(|$)", re.I)
+_LEVEL = re.compile(r"\b(gain|magnitude|mag|amplitude|ampl?|level|betrag|verstärkung)\b|^db(?=\(|$)", re.I)
+_POLAR = re.compile(r"\(\s*(\S+?)dB,\s*([-+\d.eE]+)\W*\)")
+_RATIO_UNITS = ("x", "v/v")
+
+
+def phasor_channel(values: Array) -> Channel:
+    return Channel(NEPER * np.log(np.maximum(np.abs(values), 1e-20)), np.degrees(np.angle(values)))
+
+
+def read_trace(sheet: Sheet, analyses: Collection[str]) -> Trace | None:
+    """None if the sheet is no sweep or waveform. `analyses` are those that it may be of."""
+    rows = sheet.rows
+    if rows and all(_NUMBER.match(text) for text in rows[0].texts if text) and _is_data(rows[0]):
+        return _unlabelled(sheet, analyses)
+    for index, row in enumerate(rows[:300]):
+        labels = [text.lstrip("#% ") for text in row.texts]
+        first = next((i for i in range(index + 1, min(index + 3, len(rows))) if _is_data(rows[i])), None)
+        if (
+            first is None
+            or sum(map(bool, labels)) < 2
+            or any(_NUMBER.match(x) and not x.isdigit() for x in labels)
+        ):
+            continue
+        for analysis, pattern in (("ac", _FREQUENCY), ("tran", _TIME)):
+            axis = next((i for i, label in enumerate(labels[:3]) if pattern.fullmatch(label)), None)
+            if axis is not None and len(labels) > len([x for x in rows[first].cells if x != ""]) - 1:
+                settings = [" ".join(filter(None, x.texts)).lower() for x in rows[:index]]
+                table = _Table(
+                    sheet,
+                    labels,
+                    rows[index + 1] if first > index + 1 else None,
+                    rows[first:],
+                    axis,
+                    settings,
+                )
+                return table.sweep() if analysis == "ac" else table.waveform()
+    return None
+
+
+def _is_data(row: Row) -> bool:
+    return bool(_NUMBER.match(next(text for text in row.texts if text))) and len(row.cells) > 1
+
+
+def _unlabelled(sheet: Sheet, analyses: Collection[str]) -> Trace:
+    """ngspice's `wrdata`: for each vector the axis, then a value or a real and an imaginary part."""
+    rows, width = sheet.rows, len([x for x in sheet.rows[0].cells if x != ""])
+    _check_widths(sheet, rows, width)
+    sheet.settle_decimal(rows, range(width))
+    table = np.array([[sheet.number(row, column, "") for column in range(width)] for row in rows])
+    repeats = [i for i in range(width) if np.array_equal(table[:, i], table[:, 0])]
+    values = np.delete(table, repeats, axis=1)
+    each = repeats[1] - 1 if len(repeats) > 1 else None
+    possible = (
+        {"ac"} if each == 2 else {"tran"} if each or values.shape[1] % 2 else {"ac", "tran"} & set(analyses)
+    )
+    if len(rows) < 2 or len(possible) != 1 or not values.size:
+        advice = " Say which test it is of with --test." if len(possible) > 1 and len(rows) > 1 else ""
+        raise InputError(f"{sheet.name}: has no header, so what its columns hold is unknown.{advice}")
+    if possible == {"tran"}:
+        return Trace("tran", table[:, 0], {str(i): Channel(x) for i, x in enumerate(values.T, 1)})
+    if sheet.separator != " " or values.shape[1] % 2:
+        raise InputError(
+            f"{sheet.name}: has no header. Name its columns, as in Frequency (Hz), Gain (dB), Phase (deg)."
+        )
+    phasors = values[:, ::2] + 1j * values[:, 1::2]
+    return Trace("ac", table[:, 0], {str(i): phasor_channel(x) for i, x in enumerate(phasors.T, 1)})
+
+
+def _check_widths(sheet: Sheet, rows: list[Row], width: int) -> None:
+    for row in rows:
+        if sheet.separator and (len(row.cells) < width or any(x != "" for x in row.cells[width:])):
+            raise InputError(f"{sheet.place(row)}: has {len(row.cells)} cells, where {width} belong.")
+
+
+@dataclass
+class _Table:
+    sheet: Sheet
+    labels: list[str]
+    second: Row | None
+    """A second header row, which holds units."""
+    rows: list[Row]
+    axis: int
+    settings: list[str]
+    """The lines above the header, in lower case."""
+
+    def __post_init__(self) -> None:
+        while self.rows and not _is_data(self.rows[-1]):
+            self.rows = self.rows[:-1]
+        if step := next((row for row in self.rows if row.text(0).startswith("Step Information")), None):
+            raise InputError(f"{self.sheet.place(step)}: begins a second run. Export one step to a file.")
+        skipped = ("", "start", "increment", "index", "no.", "nr.", "sample", "point")
+        self.columns = [
+            i
+            for i, x in enumerate(self.labels)
+            if x.lower() not in skipped and x.lower() != self.labels[self.axis].lower()
+        ]
+        _check_widths(self.sheet, self.rows, max([self.axis, *self.columns]) + 1)
+
+    def unit(self, column: int) -> str:
+        below = self.second.text(column).strip("[]()") if self.second else ""
+        return split_label(self.labels[column], any_unit=True)[1] or below
+
+    def numbers(self, column: int, wanted: str, unit: str | None = None) -> Floats:
+        unit = self.unit(column) if unit is None else unit
+        found = parse_unit(unit)
+        if found is None or (scale := convert(*found, wanted)) is None:
+            raise InputError(
+                f'{self.sheet.name}: column "{self.labels[column]}" is in "{unit}", and not in {wanted}.'
+            )
+        return np.array([self.sheet.number(row, column, wanted, scale) for row in self.rows])
+
+    def waveform(self) -> Trace:
+        self.sheet.settle_decimal(self.rows, [self.axis, *self.columns])
+        lowered = [label.lower() for label in self.labels]
+        if (
+            self.second and "increment" in lowered and "start" in lowered
+        ):  # Rigol's first column counts samples.
+            start, step = (
+                self.sheet.number(self.second, lowered.index(x), "s") for x in ("start", "increment")
+            )
+            times = start + step * self.numbers(self.axis, "", "")
+        else:
+            times = self.numbers(self.axis, "s")
+        channels = {}
+        for column in self.columns:
+            label = split_label(self.labels[column], any_unit=True)[0]
+            in_amps = label.lower().startswith("i(") or (parse_unit(self.unit(column)) or (1, ""))[1] == "A"
+            channels[label] = Channel(self.numbers(column, "A" if in_amps else "V"))
+        return Trace("tran", times, self._some(channels))
+
+    def sweep(self) -> Trace:
+        phasors = self._phasors()
+        plain = [i for i in self.columns if split_label(self.labels[i], any_unit=True)[0] not in phasors]
+        self.sheet.settle_decimal(self.rows, [self.axis, *plain])
+        channels: dict[str, Channel] = {}
+        absolute, unused = any(re.fullmatch(r"amplitude mode vout", x) for x in self.settings), []
+        for column in plain:
+            label, unit = split_label(self.labels[column], any_unit=True)[0], self.unit(column)
+            measure = (parse_unit(unit) or (1, ""))[1]
+            is_phase = measure in ("°", "rad") or bool(_PHASE.search(label))
+            name = (
+                re.sub(r"^\((.*)\)$", r"\1", (_PHASE if is_phase else _LEVEL).sub("", label).strip(" :_-"))
+                or "response"
+            )
+            found = channels.get(
+                name, Channel(is_ratio=not (absolute or label.lower().startswith(("db(", "ph("))))
+            )
+            if is_phase and found.phase is None:
+                found.phase = self.numbers(
+                    column, "°", unit or ("rad" if "phase unit rad" in self.settings else "")
+                )
+            elif (measure == "dB" or label.lower().startswith("db")) and found.level is None:
+                found.level = self.numbers(column, "dB")
+                found.is_ratio &= unit.lower() != "dbv"
+            elif unit.lower() in _RATIO_UNITS and found.level is None:
+                found.level = phasor_channel(self.numbers(column, "", "")).level
+            elif _LEVEL.search(label) and not unit:
+                raise InputError(
+                    f'{self.sheet.name}: column "{label}" has no unit. Add (dB) or (V/V) to its name.'
+                )
+            else:
+                unused += [self.labels[column]] * (
+                    unit.lower() != "vpp" or name != "response"
+                )  # Not Keysight's stimulus.
+                continue
+            channels[name] = found
+        if unused:
+            warn(f"{self.sheet.name}: not used, being no phase and no gain in dB or V/V: {listing(unused)}.")
+        if any("waveforms" in line for line in self.settings):
+            self._relate_to_channel_1(channels)
+        return Trace("ac", self.numbers(self.axis, "Hz"), self._some(channels | phasors))
+
+    def _phasors(self) -> dict[str, Channel]:
+        """A simulator's columns: LTspice's `(dB,°)` and `re,im` cells, and ngspice's pairs under one name."""
+        found = {}
+        for column in self.columns:
+            label, cells = self.labels[column], [row.text(column) for row in self.rows]
+            try:
+                if _POLAR.fullmatch(cells[0]):
+                    pairs = np.array(
+                        [(_POLAR.fullmatch(x) or ["", x, x])[i] for x in cells for i in (1, 2)], float
+                    )
+                    found[label] = Channel(pairs[::2], pairs[1::2])
+                elif re.fullmatch(r"[-+]?\d\.\d+e[-+]?\d+,\s*[-+]?\d\.\d+e[-+]?\d+", cells[0], re.I):
+                    found[label] = phasor_channel(np.array([x.split(",") for x in cells], float) @ [1, 1j])
+                elif self.labels[column + 1 : column + 2] == [label]:
+                    found[label] = phasor_channel(
+                        np.array([row.texts[column : column + 2] for row in self.rows], float) @ [1, 1j]
+                    )
+            except ValueError:
+                raise InputError(
+                    f'{self.sheet.name}: column "{label}" has a cell that is not a complex number.'
+                ) from None
+        return found
+
+    def _relate_to_channel_1(self, channels: dict[str, Channel]) -> None:
+        """Digilent's channel 1 is the stimulus, and the others say whether they are relative to it."""
+        relative = dict(
+            re.findall(
+                r"#channel: (channel \d+)\n(?:#(?!channel:).*\n)*?#relative: (yes|no)",
+                "\n".join(self.settings),
+            )
+        )
+        if len(channels) > 1 and (stimulus := channels.pop("Channel 1", None)):
+            for name, channel in channels.items():
+                if (
+                    relative.get(name.lower()) == "no"
+                    and channel.level is not None
+                    and stimulus.level is not None
+                ):
+                    channel.level = channel.level - stimulus.level
+
+    def _some(self, channels: dict[str, Channel]) -> dict[str, Channel]:
+        if not channels:
+            raise InputError(
+                f"{self.sheet.name}: has no usable column among {listing(filter(None, self.labels))}."
+            )
+        return channels

@@ -1,0 +1,72 @@
+"""STDF V4 from production testers: a PTR record for each reading, between a part's PIR and PRR."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from dictgen.errors import DictgenError, InputError, count, warn
+from dictgen.plan.features import Features
+from dictgen.readings.cells import convert, number_in, parse_unit
+from dictgen.readings.table import Readings, match_columns
+
+_NO_RESULT = 0b0011_1110
+"""TEST_FLG: not valid, unreliable, timed out, not executed or aborted."""
+
+
+def is_stdf(data: bytes) -> bool:
+    """It starts with a FAR record, in either byte order."""
+    return data[:4] in (b"\x02\x00\x00\x0a", b"\x00\x02\x00\x0a")
+
+
+class _Parts:
+    """Gathers records into parts. Sites interleave, and only a test's first record need name it."""
+
+    def __init__(self) -> None:
+        self.tests: dict[int, tuple[str, str]] = {}
+        self.open: dict[tuple[int, int], dict[tuple[str, str], float]] = {}
+        self.done: list[tuple[str, dict[tuple[str, str], float]]] = []
+
+    def after_send(self, _: object, record: tuple[Any, list[Any]]) -> None:
+        kind, fields = type(record[0]).__name__, dict(zip(record[0].fieldNames, record[1], strict=False))
+        site = (fields["HEAD_NUM"], fields["SITE_NUM"])
+        if kind == "Pir":
+            self.open[site] = {}
+        elif kind == "Prr":
+            self.done.append((fields["PART_ID"] or str(len(self.done) + 1), self.open.pop(site, {})))
+        else:
+            number, given = fields["TEST_NUM"], [(fields[key] or "").strip() for key in ("TEST_TXT", "UNITS")]
+            name, unit = self.tests.setdefault(number, (given[0] or f"test {number}", given[1]))
+            if site in self.open and fields["RESULT"] is not None and not fields["TEST_FLG"] & _NO_RESULT:
+                self.open[site][given[0] or name, given[1] or unit] = fields["RESULT"]
+
+
+def read_stdf(data: bytes, features: Features, name: str) -> Readings:
+    try:
+        from pystdf import V4
+        from pystdf.IO import Parser
+    except ImportError:
+        raise DictgenError(f"{name}: STDF needs dictgen's extra: pip install '.[stdf]'") from None
+    parts, parser = _Parts(), Parser(recTypes=[V4.pir, V4.prr, V4.ptr], inp=io.BytesIO(data))
+    parser.addSink(parts)
+    try:
+        parser.parse()
+    except Exception as error:  # pystdf has no one class for what a damaged file makes it raise.
+        raise InputError(
+            f"{name}: is damaged after {count(len(parts.done), 'part')}: {type(error).__name__}."
+        ) from None
+    tests = list(dict.fromkeys(test for _, results in parts.done for test, _ in results))
+    if not tests:
+        raise InputError(f"{name}: holds no finished part with a parametric result.")
+    if parts.open:
+        warn(f"{name}: ends in the middle of {count(len(parts.open), 'part')}, which is left out.")
+    known = {tests[column]: feature for column, feature in match_columns(features, tests, name).items()}
+    values = np.full((len(parts.done), len(features)), np.nan)
+    for row, (_, results) in zip(values, parts.done, strict=True):
+        for (test, unit), result in results.items():
+            if test in known:
+                wanted, found = features[known[test]].unit, parse_unit(unit)
+                if found is None or (scale := convert(*found, wanted)) is None:
+                    raise InputError(f'{name}: {test} is in "{unit}", and not in {wanted}.')
+                row[known[test]] = number_in(result, wanted) * scale
+    return Readings([unit for unit, _ in parts.done], values)
