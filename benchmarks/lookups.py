@@ -27,7 +27,10 @@ def _measure(dictionary: "dictgen.Dictionary", file: Path) -> None:
     readings = dictionary.plan.features.add_noise(signatures[rng.choice(len(rows), 10_000)], rng)
     boards = pd.DataFrame(readings, columns=dictionary.features)
     neighbours = KNeighborsClassifier(1).fit(signatures, rows["fault"].factorize()[0])
-    ours, theirs = fastest(lambda: dictionary.diagnose(boards)), fastest(lambda: neighbours.predict(readings))
+    ours, theirs = (
+        fastest(lambda: dictionary.diagnose(boards)),
+        fastest(lambda: neighbours.predict(readings), 3 if len(rows) < 1e6 else 1),
+    )
     row(
         size,
         "10,000 boards",

@@ -57,6 +57,7 @@ TABLES = [
     "unit\tv(out)\tv(in,out)\n\tV\tmV\nA\t1.5\t4.7\nB\t2\t\nMeasured on Monday\n",
     "unit,feature,value\nA,bias:v(out),1.5\nB,bias:v(out),2\nA,bias:v(in,out),4.7m\n",
     "board,feature,value,unit\nA,bias:v(out),1.5,V\nA,bias:v(in,out),4.7,mV\nB,bias:v(out),2,V\n",
+    "unit,feature,value\n-,-,mV\nA,lot,9\nA,bias:v(out),1 500\nA,bias:v(in,out),4.7\nB,bias:v(out),2000\n",
     "feature,A,B\nbias:v(out),1.5,2\nbias:v(in,out),0.0047,\n",
     "sep=|\nunit|bias:v(out)|bias:v(in,out)\nA|1.5|4.7e-3\nB|2|\n",
 ]
@@ -107,6 +108,7 @@ def test_an_option_settles_the_decimal_mark_and_an_unused_column_is_named(read):
 def test_a_gain_is_scaled_by_the_source_and_interpolated_on_log_frequency(read):
     # The source is 0.1 V, which is -20 dB. The phase wraps between the two points.
     assert read("Frequency (Hz),Gain (dB),Phase (deg)\n10,0,170\n1000,-6,-150") == approx({"b": [-23, -170]})
+    assert read("freq_khz,gain_db,phase_rad\n0.01,0,0\n1,-6,1") == approx({"b": [-23, 28.6479]}, abs=1e-4)
     head = "#Digilent WaveForms\n#Channel: Channel 2\n#Relative: no\n\n"
     head += "Frequency (Hz),Channel 1 Magnitude (dB),Channel 2 Magnitude (dB)\n"
     assert read(head + "10,-5,-5\n1000,-5,-11") == approx({"b": [-23]})

@@ -24,6 +24,8 @@ _UNITS = {
 _EMPTY = {"", "nan", "na", "n/a", "#n/a", "none", "null", "?", "-", "--", "---", "–", "—"}
 _OVERLOAD = re.compile(r"([-+]?)\s*(o\.?l\.?|0\.?l\.?|ovld|overload|over|ovl|inf|infinity)", re.I)
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)", re.A)
+_BRACKETED = re.compile(r"(.+?)[\s_]*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
+_TRAILING = re.compile(r"(.+?)(\s+in\s+|\s*/\s*|[\s_]+)([^\s_/]+)")
 _SCPI_OVERLOAD, _SCPI_NAN = 9.9e37, 9.91e37
 
 
@@ -39,12 +41,19 @@ def parse_unit(text: str) -> tuple[float, str] | None:
 
 
 def split_label(label: str, *, any_unit: bool = False) -> tuple[str, str]:
-    """`Gain [dB]` as `("Gain", "dB")`. With `any_unit`, what is in the brackets need not be a known unit."""
-    found = re.fullmatch(r"(.+?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))|(.+?)\s+(?:in|/)\s+(\S+)", label[:200])
-    if not found or (found[1] and found[1].lower().rpartition(":")[2].strip() in ("v", "i", "db", "ph")):
-        return label, ""
-    name, unit = found[1] or found[4], (found[2] or found[3] or found[5] or "").strip()
-    return (name, unit) if any_unit or parse_unit(unit) else (label, "")
+    """`Gain [dB]`, `Gain in dB` or `gain_db` as its name and its unit, which may be empty.
+
+    With `any_unit`, what stands in brackets is taken for a unit even if it is not a known one.
+    """
+    if found := _BRACKETED.fullmatch(label[:200]):
+        name, unit = found[1], (found[2] or found[3] or "").strip()
+        is_probe = name.lower().rpartition(":")[2].strip() in ("v", "i", "db", "ph")
+        return (name, unit) if not is_probe and (any_unit or parse_unit(unit)) else (label, "")
+    if found := _TRAILING.fullmatch(label[:200]):
+        marked = any_unit and found[2].strip() in ("in", "/")
+        if marked or (found[3].lower() != "a" and (parse_unit(found[3]) or (1, ""))[1]):  # Not "Channel A".
+            return found[1], found[3]
+    return label, ""
 
 
 def convert(factor: float, unit: str, wanted: str) -> float | None:
@@ -60,6 +69,7 @@ def text_number(text: str, wanted: str, scale: float = 1.0) -> float:
         with contextlib.suppress(ValueError):
             return number_in(float(text), wanted) * scale
     text = text.strip().lstrip("'").replace("−", "-").replace("\xa0", " ").replace("\u202f", " ")
+    text = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "", text) if re.match(r"[-+]?\d{1,3} \d{3}", text) else text
     if text.lower() in _EMPTY:
         return math.nan
     if found := _NUMBER.fullmatch(text):

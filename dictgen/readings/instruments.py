@@ -41,7 +41,9 @@ def read_trace(sheet: Sheet, analyses: Collection[str]) -> Trace | None:
         ):
             continue
         for analysis, pattern in (("ac", _FREQUENCY), ("tran", _TIME)):
-            axis = next((i for i, label in enumerate(labels[:3]) if pattern.fullmatch(label)), None)
+            axis = next(
+                (i for i, label in enumerate(labels[:3]) if pattern.fullmatch(label.replace("_", " "))), None
+            )
             if axis is not None and len(labels) > len([x for x in rows[first].cells if x != ""]) - 1:
                 settings = [" ".join(filter(None, x.texts)).lower() for x in rows[:index]]
                 table = _Table(
@@ -155,6 +157,7 @@ class _Table:
         absolute, unused = any(re.fullmatch(r"amplitude mode vout", x) for x in self.settings), []
         for column in plain:
             label, unit = split_label(self.labels[column], any_unit=True)[0], self.unit(column)
+            label = re.sub(r"_(?![^(]*\))", " ", label)
             measure = (parse_unit(unit) or (1, ""))[1]
             is_phase = measure in ("°", "rad") or bool(_PHASE.search(label))
             name = (

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dictgen.readings.sheets import Row, Sheet
 from dictgen.readings.table import Readings, from_text, match_columns
 
 _BOARD = ("unit", "board", "serial", "serial number", "sn", "s/n", "dut", "part_id", "id")
+_NAME = ("feature", "measurement", "parameter", "name")
 _VALUE = ("value", "reading", "result", "measured")
 _SEARCHED_ROWS = 200
 _FEATURE = re.compile(r"[^:]+:\s*(v|i|db|ph)\s*\(.*", re.I)
@@ -27,14 +28,34 @@ def read_table(sheet: Sheet, features: Features, stem: str) -> Readings | None:
         ]
         if not named:
             continue
-        lowered = [text.lower() for text in sheet.rows[index - 1].texts] if index else []
-        beside = row.text(named[0] + 1)
-        if len(named) == 1 and (
-            "feature" in lowered or set(lowered) & set(_VALUE) or re.match(r"[-+.]?\d", beside)
-        ):
-            return _by_reading(sheet, features, index, named[0], stem)
+        titled = [i for i in range(index) if _heads_readings(sheet.rows[i], named[0])]
+        if len(named) == 1 and (titled or re.match(r"[-+.]?\d", row.text(named[0] + 1))):
+            start = titled[-1] + 1 if titled else index
+            while (
+                not titled
+                and start
+                and re.match(r"[-+.]?\d", sheet.rows[start - 1].text(named[0] + 1))
+                and sheet.rows[start - 1].text(named[0])
+            ):
+                start -= 1  # Readings whose features are misspelt.
+            return _by_reading(sheet, features, start, named[0], stem)
         return _by_board(sheet, features, index, stem)
     return None
+
+
+def _heads_readings(row: Row, named: int) -> bool:
+    labels = [split_label(text)[0].lower() for text in row.texts]
+    return sum(map(bool, labels)) > 1 and (
+        row.text(named).lower() in _NAME or bool(set(labels) & set(_VALUE))
+    )
+
+
+def _units_in(row: Row, columns: Collection[int]) -> dict[int, str] | None:
+    """The units, if this is a row of them under a header. A dash stands for none."""
+    texts = {column: row.text(column).strip("[]()-") for column in columns}
+    if not all(not text or (parse_unit(text) or (1, ""))[1] for text in texts.values()):
+        return None
+    return texts if any(texts.values()) or set(row.texts) <= {"-", ""} else None
 
 
 def _find(features: Features, name: str) -> int | None:
@@ -79,8 +100,8 @@ def _by_board(sheet: Sheet, features: Features, start: int, stem: str) -> Readin
     names = ["unit" if i == board else _proper_name(features, label) for i, label in enumerate(labels)]
     columns = match_columns(features, names, sheet.place(header))
     units = {column: split_label(labels[column])[1] for column in columns}
-    if rows and all((parse_unit(rows[0].text(i).strip("[]()")) or (1, ""))[1] for i in columns):
-        units, rows = {column: rows[0].text(column).strip("[]()") for column in columns}, rows[1:]
+    if rows and (below := _units_in(rows[0], columns)) is not None:
+        units, rows = {column: below[column] or units[column] for column in columns}, rows[1:]
     scales = {column: _scale(sheet, header, units[column], features, x) for column, x in columns.items()}
     rows = [row for row in rows if row.cells != header.cells and not _is_remark(sheet, row)]
     if not rows:
@@ -111,6 +132,9 @@ def _by_reading(sheet: Sheet, features: Features, start: int, named: int, stem: 
     header = [split_label(text)[0] for text in above] if sum(map(bool, above)) > 1 else []
     lowered = [text.lower() for text in header]
     rows = [row for row in sheet.rows[start:] if row.texts != above and not _is_remark(sheet, row)]
+    units = {column: split_label(text)[1] for column, text in enumerate(above) if header}
+    if (below := _units_in(rows[0], range(named, len(rows[0].cells)))) is not None:
+        units, rows = units | {column: unit for column, unit in below.items() if unit}, rows[1:]
     found = [_find(features, split_label(row.text(named))[0]) for row in rows]
     if unused := list(
         dict.fromkeys(row.text(named) for row, x in zip(rows, found, strict=True) if x is None)
@@ -153,7 +177,7 @@ def _by_reading(sheet: Sheet, features: Features, start: int, named: int, stem: 
             elif board is not None:
                 name = from_text(row.text(board)) or name  # A merged cell names the rows under it too.
             unit = row.text(measure) if measure else split_label(row.text(named))[1]
-            unit = unit or (split_label(above[column])[1] if column < len(header) else "")
+            unit = unit or units.get(column, "")
             number = sheet.number(
                 row, column, features[feature].unit, _scale(sheet, row, unit, features, feature)
             )
