@@ -68,6 +68,25 @@ VENDOR = {
     "stepped": ("R3 out 0 {rx}\n.step param rx list 2k 3k", 3),
     "an ampere": ("I1 out 0 0.0015A", 3),
     "vdmos": ("M1 out 0 0 0 m\n.model m VDMOS(pchan Vto=-9 N=100 mfg=Acme Vds=60 Ron=1 Qg=9n)", 4),
+    "a pin called gnd": (".subckt s a GND\nR1 a GND 2k\nB1 a gnd I=V(a,gnd)/2k\n.ends\nX1 out in s", 4.8),
+    "a grounded pin called gnd": (".subckt s gnd a\nR1 a gnd 2k\n.ends\nX1 0 out s", 3),
+    "hspice ground": (".subckt s a\nR1 a gnd! 2k\n.ends\nX1 out s", 3),
+    "hspice ground tied": ("R3 out gnd! 2k\nV0 gnd! 0 0", 3),
+    "pspice global": (".subckt s a\nR1 a $G_REF 2k\n.ends\nX1 out s\nV2 $G_REF 0 2", 3.5),
+    "model multiplier": ("R3 out 0 rm 500\n.model rm RES(R=4)", 3),
+    "model as the value": ("R3 out 0 rm\n.model rm RES(R=2k)", 3),
+    "odd power in ltspice": ("B1 out 0 I=-1.5m*(V(in)-7)**3\n.backanno", 3),
+    "table function": ("B1 out 0 I=table(V(in,0),0,0,4,1m,8,2m,9,0)", 3),
+    "table past its end": (".param k=table(5,0,0,2,2k)\nR3 out 0 {k}", 3),
+    "table setting": ("G1 out 0 in 0 table=(0,0 12,3m)", 3),
+    "model and expression": (".param k=1k\nR3 out 0 rm {2*k}\n.model rm RES(T_ABS=-273.15)", 3),
+    "clamped gain": ("E1 x 0 in 0 10 max=3 min=-3\nR3 x out 1m", 3),
+    "named coefficient": (".param gm=.25m\nG1 out 0 POLY(1) (in,0) 0 gm", 3),
+    "backslashes": ("R3 out 0 \\\\\n2k", 3),
+    "empty value": ('V2 x 0 "" AC 1\nR3 x out 2k', 3),
+    "random terms": ("R3 out 0 {round(1999.7)*(1+flat(0.1)+gauss(0.1))}", 3),
+    "logic functions": ("B1 out 0 I=1.5m*buf(V(in))+inv(V(in))", 3),
+    "behavioural with a shunt": ("B1 out 0 I=0 Rpar=2k", 3),
 }
 
 
@@ -117,6 +136,48 @@ def test_init_drives_an_input_without_ac_and_passes_an_ammeter_by(tmp_path):
     (test,) = dictgen.Plan.load(dictgen.draft_plan(tmp_path / "rc.cir")).settings.tests
     assert (test.probes, test.sources["V1"].ac) == (["db(out)", "ph(out)"], 1)
     assert sum(100 < hertz < 10_000 for hertz in test.points) >= 3  # The corner is at 1 kHz.
+
+
+@pytest.mark.parametrize(
+    "lines",
+    ["R1 in out 1k\nC1 out 0 m 0.5u\n.model m CAP(C=2)", "L1 in out m 0.5\nR1 out 0 1k\n.model m IND(L=2)"],
+)
+def test_a_model_multiplies_a_reactance(tmp_path, lines):
+    (tmp_path / "f.cir").write_text(f"t\nV1 in 0 ac 1\n{lines}")
+    tests = [{"name": "gain", "analysis": "ac", "probes": ["db(out)"], "at": [159.155]}]
+    plan = dictgen.Plan(tmp_path / "f.cir", tests=tests)
+    assert exact(plan) == pytest.approx([-3.0103], abs=1e-3)  # The corner of 1 ms.
+
+
+def test_one_coupling_of_three_windings(tmp_path):
+    (tmp_path / "t.cir").write_text(
+        "t\nV1 in 0 ac 1\nR1 in p 1m\nL1 p 0 1\nL2 a 0 4\nL3 b 0 9\nK1 L1 L2 L3 0.5\nR2 a 0 1G\nR3 b 0 1G"
+    )
+    tests = [{"name": "gain", "analysis": "ac", "probes": ["db(a)", "db(b)"], "at": [1000]}]
+    # Unloaded, a winding gives k * sqrt(L / L1): 1 and 1.5.
+    assert exact(dictgen.Plan(tmp_path / "t.cir", tests=tests)) == pytest.approx([0, 3.522], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "E1 4 0 3 0 1\n.print ac vdb(4)",
+        "X1 3 4 s\n.subckt s in out\nE1 out 0 in 0 1\n.ends",
+        "X1 3 4 0 0 4 s\n.subckt s 1 2 3 4 5\nE1 5 0 1 2 1e5\n.ends",
+    ],
+)
+def test_init_finds_the_output_among_numbered_nodes(tmp_path, lines):
+    (tmp_path / "f.cir").write_text(
+        f"t\nV1 1 0 ac 1\nR1 1 2 10k\nR2 2 3 10k\nC1 2 4 22n\nC2 3 0 10n\n{lines}"
+    )
+    assert dictgen.Plan.load(dictgen.draft_plan(tmp_path / "f.cir")).settings.tests[-1].probes[0] == "db(4)"
+
+
+def test_init_takes_neither_input_of_a_pair_for_a_supply(tmp_path):
+    (tmp_path / "p.cir").write_text(
+        "t\nVdd dd 0 5\nVp inp 0 2 ac 1\nVn inn 0 2\nG1 out 0 inp inn 1m\nR1 dd out 1k"
+    )
+    assert re.findall(r'"(\w+)" = .*a supply', dictgen.draft_plan(tmp_path / "p.cir").read_text()) == ["Vdd"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

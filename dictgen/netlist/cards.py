@@ -161,6 +161,8 @@ def _join(text: str, file: str) -> Iterator[Card]:
             skip_to, opened = _SKIPPED[keyword], number
         elif line[0] == "+":
             pieces += [line[1:].strip()] * bool(pieces)
+        elif pieces and pieces[-1].endswith(("\\\\", " \\")):
+            pieces[-1:] = [pieces[-1].rstrip("\\ "), line]
         else:
             if pieces:
                 yield _card(pieces, file, start)

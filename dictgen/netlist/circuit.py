@@ -100,7 +100,7 @@ class Netlist:
     options: dict[str, str]
     globals: tuple[str, ...]
     analyses: list[Card]
-    """The netlist's own analysis lines. They never run, but they suggest tests."""
+    """The netlist's own analysis and output lines. They never run, but they suggest tests."""
     _inside: dict[str, dict[str, Part]] = field(default_factory=dict)
 
     def __repr__(self) -> str:

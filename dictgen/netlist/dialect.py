@@ -3,17 +3,22 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import combinations
 from typing import Literal
 
+from dictgen.netlist import fields
 from dictgen.netlist.circuit import Netlist
+from dictgen.netlist.directives import LTSPICE_MARK
 from dictgen.netlist.elements import Element
-from dictgen.netlist.expressions import RANDOM_FUNCTIONS
+from dictgen.netlist.expressions import LTSPICE_FUNCTIONS, RANDOM_FUNCTIONS
 
 Compatibility = Literal["ngspice", "pspice", "ltspice"]
 MODES: dict[Compatibility, str] = {"ngspice": "", "pspice": "psa", "ltspice": "ltpsa"}
 """The values of ngspice's `ngbehavior`. LTspice's syntax contains PSpice's."""
 
 _LTSPICE = re.compile(r"\b(uplim|dnlim)\s*\(|^\.model \S+ d .*\b(ron|roff|vfwd|vrev)=", re.I | re.M)
+_POWER = re.compile(r"^b.*(\*\*|\bpow\s*\()", re.I | re.M)
+"""LTspice keeps the sign of an odd power in a behavioural source. Plain ngspice drops it."""
 _PSPICE = re.compile(
     r"(?<![.\w])(if|limit|pwr|pwrs|stp)\s*\(|^\.model \S+ ([vi]switch|res|cap|ind|[np]mos .*level=7\b)"
     r"|\{[^{}]*\b(temp|vt|gmin)\b(?!\s*=)|[{=][^\n]*(?<![&|])[&|](?![&|])",
@@ -24,7 +29,8 @@ _UNSAFE_CHARACTER = re.compile(r'[^ -~]|[$`"\\]')
 
 def detect(netlist: Netlist) -> Compatibility:
     """The plainest mode that reads the cards in use. The other modes change some models' meaning."""
-    if _LTSPICE.search(netlist.text):
+    exported = any(card.keyword == LTSPICE_MARK for card in netlist.analyses)
+    if _LTSPICE.search(netlist.text) or (exported and _POWER.search(netlist.text)):
         return "ltspice"
     return "pspice" if _PSPICE.search(netlist.text) else "ngspice"
 
@@ -60,6 +66,10 @@ def _escape(found: re.Match[str]) -> str:
     return f"_{ord(found[0]):x}_"
 
 
+def _plain(name: str) -> str:
+    return re.sub(r"[^a-z0-9_]", _escape, name.lower())
+
+
 def for_ngspice(lines: list[str], mode: Compatibility) -> list[str]:
     """Lower-case cards, with random functions held at nominal and BSIM3 kept as BSIM3."""
     text = "\n".join(lines)
@@ -67,14 +77,25 @@ def for_ngspice(lines: list[str], mode: Compatibility) -> list[str]:
         text, uses = re.subn(rf"(?<![\w.]){name}\s*\(", f"dictgen_{name}(", text)
         if uses and f".func dictgen_{name}(" not in text:
             text = f".func dictgen_{name}({','.join('abc'[:arity])}) {{a}}\n{text}"
+    for name, body in LTSPICE_FUNCTIONS.items():
+        if re.search(rf"(?<![\w.]){name}\(", text) and f".func {name}(" not in text:
+            text = f".func {name}(a) {{{body}}}\n{text}"
     if mode != "ngspice":  # These modes take LEVEL=8 for BSIM4, as PSpice does. 49 is BSIM3 in all.
         text = re.sub(r"^(\.model \S+ [np]mos (?!.*version=4).*level=)8\b", r"\g<1>49", text, flags=re.M)
     return text.split("\n")
 
 
 def expand_parasitics(element: Element) -> list[Element]:
-    """An element with LTspice's `Rser=`, `Lser=`, `Rpar=` and `Cpar=` as elements of their own."""
-    if element.kind not in "CLV":
+    """An element with LTspice's `Rser=`, `Lser=`, `Rpar=` and `Cpar=` as elements of their own.
+
+    A coupling of more than two inductors becomes one for each pair.
+    """
+    if element.kind == "K" and len(given := fields.words(element.tail)) > 3:
+        return [
+            replace(element, name=f"k_dictgen_{i}_{_plain(element.name)}", tail=f"{a} {b} {given[-1]}")
+            for i, (a, b) in enumerate(combinations(given[:-1], 2))
+        ]
+    if element.kind not in "BCLV":
         return [element]
     options, added = dict(element.options), []
     outer = element.nodes
@@ -82,7 +103,7 @@ def expand_parasitics(element: Element) -> list[Element]:
     for key in ("rpar", "cpar", "rser", "lser"):
         if (value := options.pop(key, "0")) == "0":
             continue
-        name = f"{key}_dictgen_{re.sub(r'[^a-z0-9_]', _escape, element.name.lower())}"
+        name = f"{key}_dictgen_{_plain(element.name)}"
         if key.endswith("ser"):
             added.append(Element(name, (nodes[0], name), element.card, value=value))
             nodes = (name, nodes[1])

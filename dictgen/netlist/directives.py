@@ -8,9 +8,13 @@ from dictgen.netlist.cards import Card
 from dictgen.units import spice_number
 
 _ANALYSES = {".op", ".ac", ".tran", ".dc"}
+LTSPICE_MARK = ".backanno"
+"""LTspice ends every netlist that it exports with this."""
+REPORTS = {".print", ".plot", ".probe", ".meas", ".measure", ".four", ".tf", ".noise"}
+"""Cards that name the nodes that the author cared about."""
 _OUTPUT = {
-    *(".title", ".print", ".plot", ".probe", ".probe64", ".save", ".meas", ".measure", ".four", ".width"),
-    *(".backanno", ".noise", ".tf", ".sens", ".pz", ".disto", ".sp", ".net", ".wave", ".watch", ".graph"),
+    *(".title", ".probe64", ".save", ".width"),
+    *(".sens", ".pz", ".disto", ".sp", ".net", ".wave", ".watch", ".graph"),
     *(".csparam", ".endc", ".endl", ".protect", ".unprotect", ".prot", ".unprot", ".autoconverge"),
 }
 _NUMERIC_OPTIONS = {
@@ -42,7 +46,7 @@ class Directives:
             self.options |= {"temp": fields.value(given[0])} if given else {}
         elif keyword == ".global":
             self.globals += [x for x in map(fields.node, fields.words(card.body)) if x != fields.GROUND]
-        elif keyword in _ANALYSES:
+        elif keyword in _ANALYSES | REPORTS | {LTSPICE_MARK}:
             self.analyses.append(card)
         elif keyword in (".alter", ".connect"):
             raise card.error(f"ngspice has no {keyword}. Edit the circuit itself.")

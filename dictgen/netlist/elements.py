@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from dictgen.netlist import fields
 from dictgen.netlist.cards import Card
-from dictgen.netlist.expressions import plain_numbers
+from dictgen.netlist.expressions import plain_expression
 from dictgen.netlist.models import CODE_MODELS, Model
 from dictgen.netlist.sources import Drive, parse_drive
 from dictgen.units import spice_number
@@ -53,7 +53,11 @@ class Element:
         options = (f"{key}={value}" for key, value in self.options.items())
         drive = str(self.drive or "")
         middle = (self.tail, self.model) if self.kind in "AW" else (self.model, drive, self.tail)
-        return " ".join(filter(None, (self.name, *self.nodes, self.control, self.value, *middle, *options)))
+        rest = (self.value, *middle)
+        if self.kind in PASSIVES and self.model and "{" in (self.value or ""):
+            # ngspice finds no model after an expression.
+            rest = (self.model, f"{_VALUE_KEYS[self.kind][-1]}={self.value}", drive, self.tail)
+        return " ".join(filter(None, (self.name, *self.nodes, self.control, *rest, *options)))
 
 
 class Undefined(Exception):
@@ -90,15 +94,29 @@ def parse_element(card: Card, find_model: FindModel) -> Element:
         if not find_model(model.lower()):
             raise Undefined(model)
         return replace(element, model=model.lower(), tail=control if kind == "W" else flags[0])
-    return replace(element, tail=_tail(kind, rest))
+    if kind == "B":
+        rest, options = _take_settings(rest, "rpar", "cpar")
+        element = replace(element, options=options)
+    return replace(element, tail=_tail(kind, rest.strip()))
+
+
+def _take_settings(text: str, *keys: str) -> tuple[str, dict[str, str]]:
+    """The text without these settings, and their values."""
+    pattern = re.compile(rf"\b({'|'.join(keys)})\s*=(?!=)\s*(\{{[^{{}}]*\}}|\S+)", re.I)
+    return pattern.sub("", text), {key.lower(): fields.value(value) for key, value in pattern.findall(text)}
 
 
 def _tail(kind: str, text: str) -> str:
     """Mend numbers where they cannot be node or part names: in expressions."""
     if kind == "B":
-        return plain_numbers(text)
+        return plain_expression(text)
     text = re.sub(r"(?<=\d)[µμ]", "u", text)
-    return re.sub(r"\{[^{}]*\}", lambda found: plain_numbers(found[0]), text)
+    if poly := re.match(r"poly\s*\(\s*(\d{1,3})\s*\)", text, re.I):  # A coefficient may be a bare name.
+        before, found = fields.settings(text[poly.end() :])
+        given, count = fields.words(before), int(poly[1]) * (2 if kind in "EG" else 1)
+        if not found:
+            return " ".join([f"poly({poly[1]})", *given[:count], *map(fields.value, given[count:])])
+    return re.sub(r"\{[^{}]*\}", lambda found: plain_expression(found[0]), text)
 
 
 def _passive(element: Element, text: str, find_model: FindModel) -> Element:
@@ -120,22 +138,25 @@ def _passive(element: Element, text: str, find_model: FindModel) -> Element:
         found |= dict(zip(("tc1", "tc2"), fields.words(found.pop("tc")), strict=False))
     kept = {key: text for key, text in found.items() if key not in _RATINGS}
     value = fields.value(given[0]) if any(given) else None
+    if model and (used := find_model(model.lower())) and used.factor:
+        value = value if value and used.factor == "1" else fields.value(f"({value or 1})*({used.factor})")
     return replace(
         element, value=value, model=model and model.lower(), options=fields.values(element.card, kept)
     )
 
 
 def _source(element: Element, text: str) -> Element:
-    pattern = re.compile(rf"\b({'|'.join(PARASITICS)}|m)\s*=\s*(\{{[^{{}}]*\}}|\S+)", re.I)
-    options = {key.lower(): fields.value(value) for key, value in pattern.findall(text)}
-    return replace(element, drive=parse_drive(element.card, pattern.sub("", text)), options=options)
+    text, options = _take_settings(text, *PARASITICS, "m")
+    return replace(element, drive=parse_drive(element.card, text), options=options)
 
 
 def _controlled(element: Element, text: str) -> Element:
-    before, found = fields.settings(text)
+    before, found = fields.settings(re.sub(r"\s(?:table|tbl)\s*=?\s*\(", " table=(", text, flags=re.I))
     given = fields.words(before) + ([found.pop("gain")] if "gain" in found else [])
     given = [word for word in given if word.lower() not in ("vcvs", "vccs", "ccvs", "cccs")]
     by_voltage = element.kind in "EG"
+    if by_voltage and {"table", "min", "max"} & set(found) and len(given) == 3 - ("table" in found):
+        return replace(element, tail=f"value={_transfer(given, found)}")
     if len(given) < (3 if by_voltage else 2):
         wanted = "two controlling nodes" if by_voltage else "a controlling source"
         raise element.card.error(f"{element.name} needs {wanted} and a gain.")
@@ -145,6 +166,18 @@ def _controlled(element: Element, text: str) -> Element:
     if by_voltage:
         return replace(element, nodes=(*element.nodes, *map(fields.node, given[:2])))
     return replace(element, control=given[0])
+
+
+def _transfer(given: list[str], found: dict[str, str]) -> str:
+    """An E or G source with LTspice's `table=` or HSPICE's `min=` and `max=`, as an expression."""
+    sensed = f"v({fields.node(given[0])},{fields.node(given[1])})"
+    if "table" in found:
+        text = f"table({sensed},{','.join(fields.words(found['table']))})"
+    else:
+        text = f"{sensed}*({given[-1]})"
+    for key, function in (("min", "max"), ("max", "min")):
+        text = f"{function}({text},{found[key]})" if key in found else text
+    return fields.value(text)
 
 
 def _device(element: Element, text: str, find_model: FindModel) -> Element:

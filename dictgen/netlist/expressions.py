@@ -9,6 +9,7 @@ import operator
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from dictgen.units import spice_number
 
@@ -25,6 +26,8 @@ CONSTANTS = {"pi": math.pi, "e": math.e}
 RUN_TIME_NAMES = {"time", "temper", "temp", "hertz", "vt", "gmin"}
 RANDOM_FUNCTIONS = {"agauss": 3, "gauss": 3, "aunif": 2, "unif": 2, "mc": 2}
 """Each returns its first argument, the nominal: the plan decides how values spread."""
+LTSPICE_FUNCTIONS = {"round": "floor(a+0.5)", "buf": "(a>0.5)", "inv": "(a<=0.5)", "flat": "0*a"}
+"""Functions of one argument that ngspice lacks. `flat` is random, and is held at its middle."""
 
 _FUNCTIONS: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in ("sqrt", "exp", "log", "log10", "floor", "ceil", "pow")},
@@ -38,6 +41,10 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     "arctan": math.atan,
     "int": math.trunc,
     "nint": round,
+    "round": lambda x: math.floor(x + 0.5),
+    "buf": lambda x: x > 0.5,
+    "inv": lambda x: x <= 0.5,
+    "flat": lambda _: 0,
     "sqr": lambda x: x * x,
     "sgn": lambda x: (x > 0) - (x < 0),
     "pwr": lambda x, y: abs(x) ** y,
@@ -87,6 +94,44 @@ def plain_numbers(text: str) -> str:
         return token if value is None else repr(value)
 
     return re.sub(rf"{_PROBE.pattern}|{_NAME}|{_NUMBER}", rewrite, text, flags=re.I)
+
+
+def plain_expression(text: str) -> str:
+    """The expression with plain numbers, and without LTspice's `table(x, ...)` and `gauss(sigma)`."""
+    text = plain_numbers(text)
+    for call in reversed(list(re.finditer(r"(?<![\w.])(table|tbl|gauss)\s*\(", text, re.I))):
+        if len(text) > MAX_LENGTH:  # It is refused later, with its line.
+            break
+        given, end = _arguments(text, call.end())
+        if call[1].lower() == "gauss":
+            plain = "0" if len(given) == 1 else None
+        else:
+            plain = _interpolation(*given) if len(given) > 1 and len(given) % 2 else None
+        if plain:
+            text = f"{text[: call.start()]}({plain}){text[end:]}"
+    return text
+
+
+def _arguments(text: str, start: int) -> tuple[list[str], int]:
+    """The arguments of the call whose bracket opens before `start`, and where it ends."""
+    given, depth = [], 0
+    for index in range(start, len(text)):
+        if not depth and text[index] in ",)":
+            given.append(text[start:index].strip())
+            start = index + 1
+            if text[index] == ")":
+                return given, start
+        depth += (text[index] == "(") - (text[index] == ")")
+    return [], len(text)
+
+
+def _interpolation(x: str, *points: str) -> str:
+    """Straight lines through the points, level beyond the ends, as a sum of ramps."""
+    ramps = (
+        f"(({y1})-({y0}))*min(max((({x})-({x0}))/max(({x1})-({x0}),1e-30),0),1)"
+        for (x0, y0), (x1, y1) in pairwise(zip(points[::2], points[1::2], strict=True))
+    )
+    return "+".join([f"({points[1]})", *ramps])
 
 
 @dataclass

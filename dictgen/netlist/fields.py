@@ -3,7 +3,7 @@
 import re
 
 from dictgen.netlist.cards import Card
-from dictgen.netlist.expressions import plain_numbers
+from dictgen.netlist.expressions import plain_expression
 from dictgen.units import spice_number
 
 _MARK = re.compile(r"[{}'\"]|(?<![^\s,(:])([A-Za-z_][\w.#]*)\s*=(?!=)")
@@ -37,7 +37,7 @@ def value(text: str) -> str:
         return repr(number).removesuffix(".0")
     if len(words(text)) == 1 and text[0] + text[-1] in ("{}", "''", '""'):
         text = text[1:-1]
-    return "{" + plain_numbers(text).replace("{", "(").replace("}", ")").replace("'", "").strip() + "}"
+    return "{" + plain_expression(text).replace("{", "(").replace("}", ")").replace("'", "").strip() + "}"
 
 
 def values(card: Card, found: dict[str, str]) -> dict[str, str]:

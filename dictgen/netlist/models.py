@@ -14,6 +14,7 @@ _RATINGS = {
     *("mfg", "type", "vceo", "icrating", "iave", "ipk", "irms", "vpk", "diss", "vds", "qg", "vp"),
     *("t_measured", "t_rel_global", "t_rel_local", "t_abs", "dev", "lot"),
 }
+_FACTORS = {"res": "r", "cap": "c", "ind": "l"}
 _FLAGS = {"nchan", "pchan"}
 CODE_MODELS = {
     *("gain", "summer", "mult", "divide", "limit", "climit", "pwl", "aswitch", "zener", "ilimit", "hyst"),
@@ -31,6 +32,8 @@ class Model:
     card: Card
     dropped: tuple[str, ...] = ()
     """Keys that were left out, because they would stop ngspice and change no result."""
+    factor: str | None = None
+    """What PSpice multiplies the value of a resistor, capacitor or inductor by."""
 
     def __str__(self) -> str:
         # The flags go inside the brackets: ngspice 39 hangs on `vdmos nchan (...)`.
@@ -49,11 +52,13 @@ def parse_model(card: Card, find: Callable[[str], Card | None], depth: int = 0) 
         raise card.error("a model needs a name and a type.")
     kind, parameters = (head[3] or "").lower(), {}
     flags: tuple[str, ...] = ()
+    factor = None
     if head[2]:
         if (base_card := find(head[2].lower())) is None or depth > 20:
             raise card.error(f'model {head[1]} is a kind of "{head[2]}", which is not defined.')
         base = parse_model(base_card, find, depth + 1)
         kind, parameters, flags = kind or base.kind, dict(base.parameters), base.flags
+        factor = base.factor
     before, found = fields.settings(head[4])
     loose = [word.lower() for word in fields.words(before)]
     dropped = []
@@ -77,7 +82,9 @@ def parse_model(card: Card, find: Callable[[str], Card | None], depth: int = 0) 
         if key.isalnum() and key[0].isalpha() and spice_number(text) is not None and key not in _RATINGS:
             parameters.setdefault(key, fields.value(text))
     flags = tuple(word for word in loose if word in _FLAGS) or flags
-    return Model(head[1].lower(), kind, parameters, flags, card, tuple(dropped))
+    factor = parameters.pop(_FACTORS.get(kind, ""), factor)
+    kind = {"cap": "c", "ind": "l"}.get(kind, kind)  # ngspice knows RES, but not these.
+    return Model(head[1].lower(), kind, parameters, flags, card, tuple(dropped), factor)
 
 
 def _balanced(text: str) -> str:

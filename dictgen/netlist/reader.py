@@ -20,6 +20,8 @@ from dictgen.text import read_text
 MAX_ELEMENTS = 200_000
 MAX_SUBCIRCUIT_DEPTH = 50
 
+_GROUND_PIN = "gnd_pin"
+_GND = re.compile(r"(?<=[\s(,])gnd(?![^\s),])", re.I)
 _SCHEMATICS = {
     ".asc": "In LTspice, choose View > SPICE Netlist, and use the .net file that it writes",
     ".kicad_sch": "In KiCad, choose File > Export > Netlist, and the SPICE tab",
@@ -42,6 +44,9 @@ def parse_netlist(
     cards = CardReader([path.parent, *libraries])
     resolver = _Resolver(outline(cards.read(text, path), str(path)), cards.missing)
     netlist = resolver.netlist(str(path))
+    if ground is None and _lacks_hspice_ground(netlist):
+        ground = "gnd!"
+        resolver.repairs.append("took gnd! for ground")
     _ground(netlist, ground)
     for part in netlist.parts:
         part.value  # noqa: B018  A bad expression is refused now, with its line.
@@ -56,10 +61,17 @@ def parse_netlist(
     return netlist
 
 
+def _lacks_hspice_ground(netlist: Netlist) -> bool:
+    """Whether the circuit uses HSPICE's `gnd!`, and no part joins that to ground."""
+    blocks = [netlist.top, *netlist.blocks.values()]
+    touching = [x.nodes[:2] for block in blocks for x in block.elements if "gnd!" in x.nodes]
+    return bool(touching) and not any({"gnd!", fields.GROUND} == set(nodes) for nodes in touching)
+
+
 def _ground(netlist: Netlist, name: str | None) -> None:
     if name is not None and (node := fields.node(name)) != fields.GROUND:
         nodes = list(dict.fromkeys(x for element in netlist.top.elements for x in element.nodes))
-        if node not in nodes:
+        if node not in (*nodes, *netlist.globals):
             raise InputError(f'{netlist.name}: has no node "{name}" for ground.{did_you_mean(name, nodes)}')
         card = Card("", netlist.name, 1)
         netlist.top.body.append(Element("Vdictgen_ground", (node, fields.GROUND), card, drive=Drive("0")))
@@ -93,13 +105,18 @@ class _Resolver:
         options = self.directives.options
         expressions = " ".join(text for text in options.values() if text.startswith("{"))
         self.repairs += settle_parameters([(x, source) for source, x in self.blocks.items()], expressions)
-        nodes = tuple(dict.fromkeys(self.directives.globals))
+        # PSpice's `$G_` nodes and HSPICE's `gnd!` are global by their names alone.
+        inner = [node for x in others for line in x.elements for node in line.nodes if node not in x.pins]
+        implied = [node for node in inner if node.startswith("$g_") or node == "gnd!"]
+        nodes = tuple(dict.fromkeys([*self.directives.globals, *implied]))
         return Netlist(name, top, {x.name: x for x in others}, options, nodes, self.directives.analyses)
 
     def fill(self, definition: Definition, callers: tuple[Definition, ...]) -> None:
         block, size = self.blocks[definition], 0
         seen: dict[str, Card] = {}
         for card in definition.body:
+            if _GROUND_PIN in block.pins:
+                card = card._replace(text=_GND.sub(_GROUND_PIN, card.text))
             if card.text.startswith("."):
                 block.body += filter(None, [self.directives.read(card)])
                 seen = {} if card.keyword.startswith(".else") else seen
@@ -183,6 +200,8 @@ class _Resolver:
                 f"{element.name} has {len(element.nodes)} nodes, but subcircuit {name} at "
                 f"{inner.card.place} has {len(block.pins)} pins."
             )
+        if dict(zip(block.pins, element.nodes, strict=True)).get(_GROUND_PIN, "0") not in ("0", _GROUND_PIN):
+            self.repairs.append(f"kept pin gnd of {element.name} apart from ground")
         return replace(element, model=block.name), inner
 
     def header(self, definition: Definition, name: str) -> Block:
@@ -192,6 +211,7 @@ class _Resolver:
             name += "_"
         self.names.add(name)
         pins = tuple(word.lower() for word in fields.words(before)[1:])
+        pins = tuple(_GROUND_PIN if pin == "gnd" else pin for pin in pins)  # Or ngspice would ground it.
         return Block(name, pins, fields.values(definition.card, found))
 
     def undefined(self, card: Card, what: str, name: str, known: list[str]) -> InputError:

@@ -31,7 +31,7 @@ def parse_drive(card: Card, text: str) -> Drive:
     """Read the text after a source's nodes: `5`, `dc(15)`, `DC=4 AC=1,0`, `AC 1 SIN 0 1 1k`."""
     groups: dict[str, list[str]] = {"": []}
     current = groups[""]
-    for word in fields.words(re.sub(r"(?<=\w)\s*=(?!=)", " ", text)):
+    for word in fields.words(re.sub(r'(?<=\w)\s*=(?!=)|""', " ", text)):
         keyword = _ALIASES.get(word.lower(), word.lower())
         if keyword in ("file", "wavefile", "repeat", "tbl", "table") or word[0] == '"':
             raise card.error(f'{card.text.split()[0]} uses "{word}", which ngspice sources do not have.')

@@ -1,6 +1,7 @@
 """Choosing a first set of tests from a netlist's sources, its analysis lines and its response."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from dictgen.arrays import Floats
 from dictgen.errors import InputError
 from dictgen.netlist import fields
 from dictgen.netlist.circuit import Netlist, Part
+from dictgen.netlist.directives import REPORTS
 from dictgen.netlist.elements import SOURCES
 from dictgen.plan.boards import Boards
 from dictgen.plan.plan import Plan
@@ -33,6 +35,7 @@ class Survey:
 
     def __post_init__(self) -> None:
         self.sources = [part for part in self.netlist.parts if part.kind in SOURCES]
+        self.outputs = self._outputs()
         self.nodes = self._free_nodes()
         if not self.sources and not any(x.drive for b in self.netlist.blocks.values() for x in b.elements):
             raise InputError(f"{self.netlist.name}: has no source, so there is nothing to measure.")
@@ -42,7 +45,18 @@ class Survey:
 
     @property
     def supplies(self) -> list[Part]:
-        return [part for part in self.sources if part.value and not (part is self.input and _is_signal(part))]
+        """Not the signal generator, nor its twin that holds an amplifier's other input at the same level."""
+        signal = self.input if self.input and _is_signal(self.input) else None
+        return [
+            part
+            for part in self.sources
+            if part.value
+            and not (
+                signal
+                and (part.kind, part.value) == (signal.kind, signal.value)
+                and (part is signal or _is_input(part))
+            )
+        ]
 
     def tests(self) -> list[TestKeys]:
         reactive = any(part.kind in "CL" for part in self.netlist.parts)
@@ -70,6 +84,20 @@ class Survey:
         numbers = [spice_number(word) for word in fields.words(card.body)] if card else []
         return [number for number in numbers if number]
 
+    def _outputs(self) -> list[str]:
+        """Likely outputs, best first: by name, by the netlist's own reports, then the last amplifier's."""
+        found = sorted(filter(_OUTPUT.search, self.netlist.nodes), key=lambda x: -self._pins(x))
+        reports = " ".join(x.body for x in self.netlist.analyses if x.keyword in REPORTS).lower()
+        found += re.findall(r"\bv(?:db|[mpri])?\(\s*\[?([^\s,()\]]+)", reports)[::-1]
+        for part in self.netlist.parts[::-1]:
+            if part.pins == tuple("12345"):  # The usual op-amp macromodel.
+                found.append(part.nodes[4])
+            found += [node for pin, node in zip(part.pins, part.nodes, strict=False) if _OUTPUT.search(pin)]
+        return list(dict.fromkeys(found))
+
+    def _pins(self, node: str) -> int:
+        return sum(part.nodes.count(node) for part in self.netlist.parts)
+
     def _free_nodes(self) -> list[str]:
         """Nodes whose voltage is their own, outputs first, then the busiest.
 
@@ -80,7 +108,8 @@ class Survey:
             if part.kind == "V" and "rser" not in part.element.options:
                 joined = groups[part.nodes[0]] | groups[part.nodes[1]]
                 groups |= dict.fromkeys(joined, joined)
-        pins = [node for part in self.netlist.parts for node in part.nodes]
+        pins = Counter(node for part in self.netlist.parts for node in part.nodes)
+        ranks = {node: rank for rank, node in enumerate(self.outputs)}
         skipped = {
             *groups[fields.GROUND],
             *self.netlist.floating,
@@ -90,7 +119,7 @@ class Survey:
             "all",
         }
         chosen = []
-        for node in sorted(self.netlist.nodes, key=lambda x: (not _OUTPUT.search(x), -pins.count(x))):
+        for node in sorted(self.netlist.nodes, key=lambda x: (ranks.get(x, len(ranks)), -pins[x])):
             if (
                 node not in skipped
                 and not re.match(r"nc_|unconnected", node)
@@ -114,10 +143,9 @@ class Survey:
         def score(part: Part) -> int:
             drive = part.element.drive
             assert drive
-            named = bool(re.search(r"in|sig|src|stim", f"{part.name[1:]} {' '.join(part.nodes)}", re.I))
             grounded = bool(ground.intersection(part.nodes))
             phasor = 4 if part.phasor else 2 * (drive.ac is not None)
-            return phasor + 3 * bool(drive.wave) + 2 * named + (not part.value) - 4 * (not grounded)
+            return phasor + 3 * bool(drive.wave) + 2 * _is_input(part) + (not part.value) - 4 * (not grounded)
 
         best = max(self.sources, key=score, default=None)
         return best if best and (score(best) > 0 or len(self.sources) == 1) else None
@@ -160,7 +188,7 @@ class Survey:
             return None
         change = np.nan_to_num(np.abs(levels[1:] - levels[0])) * loud
         visible = change.max(axis=2) > VISIBLE
-        outputs = [i for i, node in enumerate(nodes) if _OUTPUT.search(node) and loud[i].any()]
+        outputs = [i for i, node in enumerate(nodes) if node in self.outputs and loud[i].any()]
         seen = visible.sum(axis=0) / max(len(parts), 1)
         chosen = outputs[:1] or [int((seen + np.median(levels[0], axis=1) / 20).argmax())]
         while (
@@ -177,6 +205,10 @@ class Survey:
             "probes": [f"{kind}({nodes[i]})" for i in chosen for kind in ("db", "ph")],
             "at": list(dict.fromkeys(engineering(x, 2) for x in np.exp(picks))),
         }
+
+
+def _is_input(part: Part) -> bool:
+    return bool(re.search(r"in|sig|src|stim", f"{part.name[1:]} {' '.join(part.nodes)}", re.I))
 
 
 def _is_signal(part: Part) -> bool:
