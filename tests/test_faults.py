@@ -202,3 +202,26 @@ def test_maikowskis_table():
             assert bench.measure(board, simulator).values[0] == pytest.approx(published.tolist(), abs=0.02), (
                 name
             )
+
+
+@pytest.mark.parametrize(
+    ("source", "keys", "volts"),
+    [
+        ("pulse(0 1 0)", 'at = ["1m", "20"]', 0.632),  # One time constant, however long the test goes on.
+        ("sin(0 628.3 100k)", 'at = ["10.005m"]', 1.0),  # Far above the corner, the RC integrates.
+        ("1", 'at = ["1m"]\nuic = true', 0.632),
+    ],
+)
+def test_a_transient_resolves_its_earliest_point_and_its_sources(write_plan, source, keys, volts):
+    plan = write_plan(
+        f"rc\nV1 in 0 {source}\nR1 in out 1k\nC1 out 0 1u ic=0", BIAS.replace('"op"', '"tran"') + keys
+    )
+    assert exact(plan)[0] == pytest.approx(volts, abs=0.012)
+
+
+def test_a_tolerance_follows_the_level_that_a_test_gives_a_waveform_source(write_plan):
+    keys = f'[tolerances]\nV1 = "10%"\n{BIAS}sources = {{ V1 = 5 }}\nnoise = {{}}'
+    volts = dictgen.virtual_boards(write_plan("t\nV1 out 0 sin(0 1 1k)\nR1 out 0 1k", keys), units=300)[
+        "bias:v(out)"
+    ]
+    assert (volts.min(), volts.max()) == pytest.approx((4.5, 5.5), abs=0.03)

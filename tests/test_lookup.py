@@ -109,6 +109,7 @@ def test_a_small_dictionary_says_so_and_still_answers(write_plan, tmp_path, samp
     with pytest.warns(dictgen.DictgenWarning, match="Build it with more samples"):
         assert small.diagnose({"bias:v(out)": 4.0}).verdict == "pass"
     assert "R2" in parts(small.diagnose({"bias:v(out)": 0.0}))
+    assert small.diagnose({"bias:v(out)": 60.0}).verdict == "unknown"
 
 
 def test_a_default_dictionary_is_large_enough(diffamp):

@@ -130,6 +130,7 @@ def test_noise_has_the_stated_size(write_plan):
         (f'[faults]\nbridges = [["in", "ou"]]\n{BIAS}', r'faults.bridges: .* has no node "ou"'),
         (f"[faults]\nopen = [2, 1]\n{BIAS}", r"faults.open: write one number, or two with the lower first"),
         (f"samples = 1k\n{BIAS}", r"is not valid TOML: .*line 2.*needs quotes"),
+        (f'temperature = "300K"\n{BIAS}', r'temperature: "300K" is not in Celsius'),
         ("", r"tests: is required"),
     ],
 )
@@ -164,3 +165,21 @@ def test_a_pyspice_circuit_stands_for_a_netlist(write_plan):
     plan = dictgen.Plan(circuit, tests=[{"name": "bias", "analysis": "op", "probes": ["v(out)"]}])
     assert exact(plan, "R1=1k") == pytest.approx([5])
     assert exact(dictgen.Plan.load(write_plan(), netlist=circuit)) == pytest.approx([2.5])
+
+
+@pytest.mark.parametrize(
+    ("lines", "keys", "said"),
+    [
+        ("", BIAS + "noise = { db = 1 }", "noise in db has no effect"),
+        ("R3 out 0 {1k+temper}", BIAS, "no tolerance and no drift: R3"),
+        (".tran 1u 1m uic", BIAS.replace('"op"', '"tran"') + "at = [1]", "has UIC"),
+        (
+            "I1 0 out sin(0 1 1)",
+            BIAS.replace('"op"', '"tran"') + "at = [1]\nsources = { I1 = 2 }",
+            "follows its wave",
+        ),
+    ],
+)
+def test_what_has_no_effect_gets_a_warning(write_plan, lines, keys, said):
+    with pytest.warns(dictgen.DictgenWarning, match=said):
+        dictgen.Plan.load(write_plan(DIVIDER + lines, keys))

@@ -58,6 +58,9 @@ TABLES = [
     "unit,feature,value\nA,bias:v(out),1.5\nB,bias:v(out),2\nA,bias:v(in,out),4.7m\n",
     "board,feature,value,unit\nA,bias:v(out),1.5,V\nA,bias:v(in,out),4.7,mV\nB,bias:v(out),2,V\n",
     "unit,feature,value\n-,-,mV\nA,lot,9\nA,bias:v(out),1 500\nA,bias:v(in,out),4.7\nB,bias:v(out),2000\n",
+    "2026-12-21,10:30\nMeasured bias:v(out) and more\n"
+    "UNIT,BIAS:V(OUT) [MV],BIAS:V(IN,OUT)\nA,1500,4.7 MV\nB,2000,\n",
+    "Serial No,units,feature,value\nA,mV,bias:v(out),1500\nB,,bias:v(out),2\nA,mV,bias:v(in,out),4.7\n",
     "feature,A,B\nbias:v(out),1.5,2\nbias:v(in,out),0.0047,\n",
     "sep=|\nunit|bias:v(out)|bias:v(in,out)\nA|1.5|4.7e-3\nB|2|\n",
 ]
@@ -84,7 +87,7 @@ def test_xlsx_and_parquet(read, tmp_path):
         ("unit,bias:v(out)\nA,1,5", "line 2: has 3 cells, and the header has 2"),
         ("unit,bias:v(out)\nA,high", 'line 2, column 2: "high" is not a number'),
         ("unit,bias:v(out)\nA,3 mA", "is in A, and this reading is in V"),
-        ("unit\tbias:v(out)\nA\t1,234", 'line 2: the comma in "1,234" may be a decimal mark'),
+        ("unit\tbias:v(out)\nA\t1,234", 'line 2: "1,234" may have a decimal mark'),
         ("unit;bias:v(out)\nA;1,5\nB;2.5", "has a decimal comma, but"),
         ("bias:v(out),BIAS:V(OUT)\n1,2", "two columns hold"),
         ("Frequency (Hz),Gain\n10,1\n1000,1", 'column "Gain" has no unit'),
@@ -92,6 +95,12 @@ def test_xlsx_and_parquet(read, tmp_path):
         ("Frequency (Hz),Gain (dB)\n10,1\n1000,1\n10,2\n1000,2", "holds several sweeps"),
         ("x-axis,1,2\nsecond,Volt,Volt\n0,0,0\n1,1,1", 'Say which is which, as in --channel "out=2"'),
         ("time\tV(in)\n0\t0\n1\t1", "has the channels V.in., and the test probes out"),
+        ("unit;bias:v(out) [mV]\nA;2.500", '"2.500" may have a decimal mark'),
+        ("unit,feature,value,measured\nA,bias:v(out),1,2", "has several values"),
+        ("feature,value,unit\nbias:v(out),1,mV\nbias:i(V1),2,V", 'is in A, not "V"'),
+        ("Frequency (Hz),Amplitude (dB),Gain (dB)\n10,1,2\n1000,1,2", "is a second one of its kind"),
+        ("Frequency (Hz),Attenuation (dB)\n10,1\n1000,1", "Say which is which"),
+        ("x-axis,1\nsecond,Ampere\n0,0\n1,1", "is in amps"),
         ("0 1 2\n1000 3 4", "Say which test it is of with --test"),
     ],
 )
@@ -109,6 +118,9 @@ def test_a_gain_is_scaled_by_the_source_and_interpolated_on_log_frequency(read):
     # The source is 0.1 V, which is -20 dB. The phase wraps between the two points.
     assert read("Frequency (Hz),Gain (dB),Phase (deg)\n10,0,170\n1000,-6,-150") == approx({"b": [-23, -170]})
     assert read("freq_khz,gain_db,phase_rad\n0.01,0,0\n1,-6,1") == approx({"b": [-23, 28.6479]}, abs=1e-4)
+    assert read("2026-12-21,,\nFrequency (Hz),Gain (dB),\n10,0,\n1000,0,") == approx({"b": [-20]})
+    assert read("frequency db(out) ph(out)\n10 -3 -1\n1000 -3 -1") == approx({"b": [-3, -57.2958]}, abs=1e-4)
+    assert read("Freq.\tV(out)/V(in)\n1e1\t(-6dB,9°)\n1e3\t(-6dB,9°)") == approx({"b": [-26, 9]})
     head = "#Digilent WaveForms\n#Channel: Channel 2\n#Relative: no\n\n"
     head += "Frequency (Hz),Channel 1 Magnitude (dB),Channel 2 Magnitude (dB)\n"
     assert read(head + "10,-5,-5\n1000,-5,-11") == approx({"b": [-23]})

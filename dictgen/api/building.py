@@ -1,9 +1,9 @@
 """From a netlist to a plan, virtual boards and a dictionary."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING
 
 from dictgen.api.dictionary import Dictionary
 from dictgen.api.inputs import Files, ReadOptions, as_readings
@@ -102,13 +102,22 @@ def virtual_boards(
     ).to_frame(plan.features)
 
 
-def read_boards(plan: PlanLike, files: Files, **options: Unpack[ReadOptions]) -> "pd.DataFrame":
+def read_boards(
+    plan: PlanLike,
+    files: Files,
+    *,
+    unit: str | None = None,
+    channels: Mapping[str, str] | None = None,
+    test: str | None = None,
+    decimal: str | None = None,
+) -> "pd.DataFrame":
     """Measurement files or folders as a row for each board, ready for `diagnose` and `verify`.
 
     `unit` joins the files into one board of that name. `channels`, from nodes to channels, `test` and
     `decimal` settle what a file leaves open.
     """
     loaded = as_plan(plan)
+    options = ReadOptions(unit=unit, channels=channels, test=test, decimal=decimal)
     return as_readings(loaded.features, lambda: loaded, files, **options).to_frame(loaded.features)
 
 

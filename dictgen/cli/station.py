@@ -20,7 +20,7 @@ def station(
     header and gets no answer. Until there is one, the columns are the unit and then the plan's features.
     """
     from dictgen.api.dictionary import Dictionary, Options
-    from dictgen.readings.table import from_mapping
+    from dictgen.readings.table import from_mapping, match_columns
     from dictgen.text import decode
 
     opened = Dictionary.open(dictionary)
@@ -38,6 +38,7 @@ def station(
                 continue
             cells = [] if line.startswith("{") else next(csv.reader([line]))
             if any(features.find(cell) is not None for cell in cells):
+                match_columns(features, cells, place)
                 header = cells
                 continue
             if cells and len(cells) != len(header):

@@ -168,6 +168,8 @@ class Deck:
     def _vary_value(self, quantity: Quantity, level: float | None) -> None:
         part = quantity.part
         nominal = part.value if level is None else level
+        if nominal is None:  # A source with only a waveform, which another test gives a level.
+            return
         device = self._device(part)
         self.knobs.append(Knob(f"alter {device} {_SETTING.get(part.kind, 'gain')}=", quantity, nominal))
         if part.kind == "R" and nominal and (in_ac := part.number(part.element.options.get("ac"))):

@@ -97,10 +97,11 @@ class Catalogue:
                 faults += self.ranges(quantity, *self.settings.drift_range)
                 faults += [_drift(quantity, f"x{x:g}", x, x) for x in self.settings.factors]
         faults = [fault for fault in faults if fault.mode in self.settings.modes]
-        faults += [
+        bridges = [
             self.bridge(*nodes, f"{self.plan_name}: faults.bridges") for nodes in self.settings.bridges
         ]
-        return self._with_rates(list({fault.name: fault for fault in faults}.values()))
+        distinct = {frozenset(x.pins) if x.mode == "bridge" else x.name: x for x in faults + bridges}
+        return self._with_rates(list(distinct.values()))
 
     def hard(self, part: Part, *, by_pin: bool = False) -> Iterator[Fault]:
         """Opens and shorts. A part with two pins has one of each, unless they are wanted `by_pin`."""

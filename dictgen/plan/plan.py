@@ -8,11 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from dictgen.errors import InputError, count, did_you_mean
+from dictgen.errors import InputError, count, did_you_mean, warn
 from dictgen.netlist import dialect
 from dictgen.netlist.circuit import Netlist, Part
 from dictgen.netlist.elements import SOURCES
 from dictgen.netlist.reader import parse_netlist, read_netlist
+from dictgen.plan.doubts import doubts
 from dictgen.plan.faults import Catalogue, Fault
 from dictgen.plan.features import Features
 from dictgen.plan.files import PLAN_FILE, read_toml, validate
@@ -82,6 +83,8 @@ class Plan:
         for test in settings.tests:
             self._check(test)
         self.spread = resolve_spread(settings, netlist, name)
+        for doubt in doubts(settings, netlist, self.spread):
+            warn(f"{name}: {doubt}")
         self.catalogue = Catalogue(netlist, self.spread, settings.faults, name)
         self.faults: list[Fault] = self.catalogue.listed()
 

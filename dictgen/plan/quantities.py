@@ -1,6 +1,7 @@
 """The numbers of a circuit that can vary, and the globs that choose parts."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
@@ -40,9 +41,16 @@ def select_parts(netlist: Netlist, pattern: str, instance: Part | None = None) -
     return found
 
 
-def select_quantities(netlist: Netlist, pattern: str) -> list[Quantity]:
-    """The values (`R*`) or the model parameters (`Q*.bf`) that a glob matches."""
-    found = [Quantity(part) for part in select_parts(netlist, pattern) if part.value is not None]
+def select_quantities(netlist: Netlist, pattern: str, levelled: Collection[str] = ()) -> list[Quantity]:
+    """The values (`R*`) or the model parameters (`Q*.bf`) that a glob matches.
+
+    `levelled` names, in lower case, the sources to which some test gives a DC value.
+    """
+    found = [
+        Quantity(part)
+        for part in select_parts(netlist, pattern)
+        if part.value is not None or part.name.lower() in levelled
+    ]
     head, dot, parameter = pattern.strip().lower().rpartition(".")
     if dot and re.fullmatch(r"[a-z][a-z0-9_]*", parameter):
         found += [Quantity(x, parameter) for x in select_parts(netlist, head) if x.kind in PINS]

@@ -32,6 +32,13 @@ def _span(given: object) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
+def _celsius(given: object) -> object:
+    for end in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(end, str) and not re.fullmatch(r"[-+\d.\s]+°?C?", end):
+            raise ValueError(f'"{end}" is not in Celsius')
+    return given
+
+
 def _positive_span(ends: tuple[float, float]) -> tuple[float, float]:
     if ends[0] <= 0:
         raise ValueError("must be greater than 0")
@@ -128,6 +135,8 @@ class Test(Table):
     range: Positive | None = None
     step: Positive | None = None
     """The longest time step of a transient."""
+    uic: bool | None = None
+    """Start a transient from the parts' `ic=` values, and not from the operating point."""
 
     @property
     def points(self) -> list[float]:
@@ -149,6 +158,12 @@ class Test(Table):
         points = self.points
         if self.at and (max(points) <= 0 or min(points) < 0 or (self.analysis == "ac" and 0 in points)):
             raise ValueError('the points in "at" must be greater than 0')
+        if wrong := next(
+            (x for x in self.at if x.lower().endswith("s" if self.analysis == "ac" else "hz")), None
+        ):
+            raise ValueError(f'"{wrong}" has the wrong unit for analysis "{self.analysis}"')
+        if len({name.lower() for name in self.sources}) < len(self.sources):
+            raise ValueError('"sources" sets a source twice')
         if len(set(points)) < len(points):
             raise ValueError('"at" lists a point twice')
         if self.step and (self.analysis != "tran" or max(points) / self.step > 1e7):
@@ -199,7 +214,7 @@ class Settings(Table):
     seed: Annotated[int, BeforeValidator(_whole), Field(ge=0, lt=2**63)] = 1
     samples: Annotated[int, BeforeValidator(_whole), Field(ge=1, le=MAX_SAMPLES)] = 500
     distribution: Annotated[Literal["uniform", "normal", "corners"], BeforeValidator(_lower)] = "uniform"
-    temperature: Span | None = None
+    temperature: Annotated[Span, BeforeValidator(_celsius)] | None = None
     tolerances: dict[str, Share] | None = None
     lots: dict[str, Share] = {}
     faults: Faults = Field(default_factory=Faults)

@@ -89,8 +89,12 @@ class Spread:
 
 
 def resolve_spread(settings: Settings, netlist: Netlist, name: str) -> Spread:
+    levelled = {
+        name.lower() for test in settings.tests for name, x in test.sources.items() if x.dc is not None
+    }
+
     def select(pattern: str, table: str) -> list[Quantity]:
-        if not (found := select_quantities(netlist, pattern)):
+        if not (found := select_quantities(netlist, pattern, levelled)):
             report_unmatched(netlist, pattern, f"{name}: [{table}]", "has a value to vary")
         return found
 

@@ -33,6 +33,8 @@ def parse_unit(text: str) -> tuple[float, str] | None:
     """`mV` as `(0.001, "V")`, and `k` as `(1000, "")`. None if it is neither unit nor prefix."""
     if text.lower() in _UNITS:
         return 1.0, _UNITS[text.lower()]
+    if re.fullmatch(r"[MUNP][VAS]", text):  # All in capitals. No board is read in megavolts.
+        text = text.lower()
     for prefix, factor in PREFIXES.items():
         rest = text[len(prefix) :].lower()
         if text.startswith(prefix) and (rest in _UNITS or not rest):
@@ -47,7 +49,7 @@ def split_label(label: str, *, any_unit: bool = False) -> tuple[str, str]:
     """
     if found := _BRACKETED.fullmatch(label[:200]):
         name, unit = found[1], (found[2] or found[3] or "").strip()
-        is_probe = name.lower().rpartition(":")[2].strip() in ("v", "i", "db", "ph")
+        is_probe = re.search(r"(^|[:/+*-])\s*(v|i[bcedgsx]?|db|ph)$", name, re.I)
         return (name, unit) if not is_probe and (any_unit or parse_unit(unit)) else (label, "")
     if found := _TRAILING.fullmatch(label[:200]):
         marked = any_unit and found[2].strip() in ("in", "/")
@@ -93,7 +95,7 @@ def number_in(number: float, unit: str) -> float:
 def cell_number(cell: object, feature: Feature, place: str) -> float:
     if cell is None:
         return math.nan
-    if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
+    if isinstance(cell, numbers.Real) and not isinstance(cell, bool | int):
         return number_in(float(cell), feature.unit)
     try:
         return text_number(str(cell), feature.unit)

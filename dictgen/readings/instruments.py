@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def phasor_channel(values: Array) -> Channel:
 def read_trace(sheet: Sheet, analyses: Collection[str]) -> Trace | None:
     """None if the sheet is no sweep or waveform. `analyses` are those that it may be of."""
     rows = sheet.rows
-    if rows and all(_NUMBER.match(text) for text in rows[0].texts if text) and _is_data(rows[0]):
+    if rows and all(_is_data(row) and all(_NUMBER.match(x) for x in row.texts if x) for row in rows[:20]):
         return _unlabelled(sheet, analyses)
     for index, row in enumerate(rows[:300]):
         labels = [text.lstrip("#% ") for text in row.texts]
@@ -42,7 +42,7 @@ def read_trace(sheet: Sheet, analyses: Collection[str]) -> Trace | None:
             continue
         for analysis, pattern in (("ac", _FREQUENCY), ("tran", _TIME)):
             axis = next(
-                (i for i, label in enumerate(labels[:3]) if pattern.fullmatch(label.replace("_", " "))), None
+                (i for i, label in enumerate(labels) if pattern.fullmatch(label.replace("_", " "))), None
             )
             if axis is not None and len(labels) > len([x for x in rows[first].cells if x != ""]) - 1:
                 settings = [" ".join(filter(None, x.texts)).lower() for x in rows[:index]]
@@ -79,10 +79,11 @@ def _unlabelled(sheet: Sheet, analyses: Collection[str]) -> Trace:
         raise InputError(f"{sheet.name}: has no header, so what its columns hold is unknown.{advice}")
     if possible == {"tran"}:
         return Trace("tran", table[:, 0], {str(i): Channel(x) for i, x in enumerate(values.T, 1)})
-    if sheet.separator != " " or values.shape[1] % 2:
+    if sheet.separator != " " or values.shape[1] % 2 or not all("e" in x.lower() for x in rows[0].texts):
         raise InputError(
             f"{sheet.name}: has no header. Name its columns, as in Frequency (Hz), Gain (dB), Phase (deg)."
         )
+    warn(f"{sheet.name}: has no header. Read as ngspice's wrdata: frequency, real and imaginary parts.")
     phasors = values[:, ::2] + 1j * values[:, 1::2]
     return Trace("ac", table[:, 0], {str(i): phasor_channel(x) for i, x in enumerate(phasors.T, 1)})
 
@@ -113,13 +114,14 @@ class _Table:
         self.columns = [
             i
             for i, x in enumerate(self.labels)
-            if x.lower() not in skipped and x.lower() != self.labels[self.axis].lower()
+            if x.lower() not in skipped and "=" not in x and x.lower() != self.labels[self.axis].lower()
         ]
         _check_widths(self.sheet, self.rows, max([self.axis, *self.columns]) + 1)
 
     def unit(self, column: int) -> str:
         below = self.second.text(column).strip("[]()") if self.second else ""
-        return split_label(self.labels[column], any_unit=True)[1] or below
+        within = [x for x in re.findall(r"[\[(](\w+)[\])]", self.labels[column]) if column == self.axis]
+        return split_label(self.labels[column], any_unit=True)[1] or below or "".join(within[:1])
 
     def numbers(self, column: int, wanted: str, unit: str | None = None) -> Floats:
         unit = self.unit(column) if unit is None else unit
@@ -145,13 +147,17 @@ class _Table:
         channels = {}
         for column in self.columns:
             label = split_label(self.labels[column], any_unit=True)[0]
-            in_amps = label.lower().startswith("i(") or (parse_unit(self.unit(column)) or (1, ""))[1] == "A"
-            channels[label] = Channel(self.numbers(column, "A" if in_amps else "V"))
+            in_amps = (
+                bool(re.match(r"i\w?\(", label, re.I)) or (parse_unit(self.unit(column)) or (1, ""))[1] == "A"
+            )
+            channels[label] = Channel(self.numbers(column, "A" if in_amps else "V"), in_amps=in_amps)
         return Trace("tran", times, self._some(channels))
 
     def sweep(self) -> Trace:
         phasors = self._phasors()
-        plain = [i for i in self.columns if split_label(self.labels[i], any_unit=True)[0] not in phasors]
+        plain = [i for i in self.columns if self.labels[i] not in phasors]
+        for label in [x for x in phasors if re.fullmatch(r"V\([^()]+\)/V\([^()]+\)", x, re.I)]:
+            phasors[label.partition(")/")[0] + ")"] = replace(phasors.pop(label), is_ratio=True)
         self.sheet.settle_decimal(self.rows, [self.axis, *plain])
         channels: dict[str, Channel] = {}
         absolute, unused = any(re.fullmatch(r"amplitude mode vout", x) for x in self.settings), []
@@ -167,14 +173,18 @@ class _Table:
             found = channels.get(
                 name, Channel(is_ratio=not (absolute or label.lower().startswith(("db(", "ph("))))
             )
-            if is_phase and found.phase is None:
-                found.phase = self.numbers(
-                    column, "°", unit or ("rad" if "phase unit rad" in self.settings else "")
+            is_level = measure == "dB" or label.lower().startswith("db") or unit.lower() in _RATIO_UNITS
+            if (found.phase if is_phase else found.level if is_level else None) is not None:
+                raise InputError(
+                    f'{self.sheet.name}: column "{self.labels[column]}" is a second one of its kind. '
+                    "Delete one, or begin each name with its channel, as in CH2 Gain (dB)."
                 )
-            elif (measure == "dB" or label.lower().startswith("db")) and found.level is None:
+            if is_phase:
+                found.phase = self._phases(column, unit)
+            elif is_level and unit.lower() not in _RATIO_UNITS:
                 found.level = self.numbers(column, "dB")
                 found.is_ratio &= unit.lower() != "dbv"
-            elif unit.lower() in _RATIO_UNITS and found.level is None:
+            elif is_level:
                 found.level = phasor_channel(self.numbers(column, "", "")).level
             elif _LEVEL.search(label) and not unit:
                 raise InputError(
@@ -191,6 +201,14 @@ class _Table:
         if any("waveforms" in line for line in self.settings):
             self._relate_to_channel_1(channels)
         return Trace("ac", self.numbers(self.axis, "Hz"), self._some(channels | phasors))
+
+    def _phases(self, column: int, unit: str) -> Floats:
+        phases = self.numbers(column, "°", unit or ("rad" if "phase unit rad" in self.settings else ""))
+        from_ngspice = self.sheet.separator == " " and self.labels[column].lower().startswith("ph(")
+        if from_ngspice and not unit and not (np.abs(phases) > 3.1416).any():
+            warn(f"{self.sheet.name}: {self.labels[column]} is read in radians, which is ngspice's default.")
+            return np.degrees(phases)
+        return phases
 
     def _phasors(self) -> dict[str, Channel]:
         """A simulator's columns: LTspice's `(dB,°)` and `re,im` cells, and ngspice's pairs under one name."""
@@ -223,7 +241,9 @@ class _Table:
                 "\n".join(self.settings),
             )
         )
-        if len(channels) > 1 and (stimulus := channels.pop("Channel 1", None)):
+        if any(re.match(r"Channel [2-9]", x) for x in self.labels) and (
+            stimulus := channels.pop("Channel 1", None)
+        ):
             for name, channel in channels.items():
                 if (
                     relative.get(name.lower()) == "no"

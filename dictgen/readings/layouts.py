@@ -12,16 +12,24 @@ from dictgen.readings.cells import convert, parse_unit, split_label
 from dictgen.readings.sheets import Row, Sheet
 from dictgen.readings.table import Readings, from_text, match_columns
 
-_BOARD = ("unit", "board", "serial", "serial number", "sn", "s/n", "dut", "part_id", "id")
+_BOARD = ("unit", "board", "serial", "sn", "s/n", "dut", "part", "id")
 _NAME = ("feature", "measurement", "parameter", "name")
-_VALUE = ("value", "reading", "result", "measured")
+_VALUE = ("value", "reading", "result", "measured", "actual")
 _SEARCHED_ROWS = 200
 _FEATURE = re.compile(r"[^:]+:\s*(v|i|db|ph)\s*\(.*", re.I)
 
 
 def read_table(sheet: Sheet, features: Features, stem: str) -> Readings | None:
     """None if nothing in the sheet looks like a feature's name. `stem` names a board that has no name."""
-    for index, row in enumerate(sheet.rows[:_SEARCHED_ROWS]):
+    rows = sheet.rows[:_SEARCHED_ROWS]
+    # A title may mention a feature, so a row with a whole name comes before one that only looks like it.
+    exact = [
+        i
+        for i, row in enumerate(rows)
+        if any(features.find(split_label(x)[0]) is not None for x in row.texts)
+    ]
+    for index in exact[:1] or range(len(rows)):
+        row = rows[index]
         names = [split_label(text)[0] for text in row.texts]
         named = [
             i for i, name in enumerate(names) if _FEATURE.fullmatch(name) or _find(features, name) is not None
@@ -29,7 +37,7 @@ def read_table(sheet: Sheet, features: Features, stem: str) -> Readings | None:
         if not named:
             continue
         titled = [i for i in range(index) if _heads_readings(sheet.rows[i], named[0])]
-        if len(named) == 1 and (titled or re.match(r"[-+.]?\d", row.text(named[0] + 1))):
+        if len(named) == 1 and (titled or re.match(r"[-+.]?(\d|OL$)", row.text(named[0] + 1))):
             start = titled[-1] + 1 if titled else index
             while (
                 not titled
@@ -81,7 +89,7 @@ def _scale(sheet: Sheet, row: Row, unit: str, features: Features, feature: int) 
 
 
 def _board_column(names: Sequence[str]) -> int | None:
-    lowered = [name.lower() for name in names]
+    lowered = [re.sub(r"(?<=\w)[ _]*(id|no\.?|number|name|#)$", "", name.lower()) for name in names]
     return next((lowered.index(name) for name in _BOARD if name in lowered), None)
 
 
@@ -102,6 +110,8 @@ def _by_board(sheet: Sheet, features: Features, start: int, stem: str) -> Readin
     units = {column: split_label(labels[column])[1] for column in columns}
     if rows and (below := _units_in(rows[0], columns)) is not None:
         units, rows = {column: below[column] or units[column] for column in columns}, rows[1:]
+    if start and (above := _units_in(sheet.rows[start - 1], columns)):
+        units = {column: units[column] or above[column] for column in columns}
     scales = {column: _scale(sheet, header, units[column], features, x) for column, x in columns.items()}
     rows = [row for row in rows if row.cells != header.cells and not _is_remark(sheet, row)]
     if not rows:
@@ -124,6 +134,13 @@ def _by_board(sheet: Sheet, features: Features, start: int, stem: str) -> Readin
     if repeated := [name for name, number in Counter(boards).items() if number > 1]:
         warn(f"{sheet.name}: units repeat, and each row is taken as a board: {listing(repeated)}.")
     return Readings(boards, values)
+
+
+def _holds_units(cells: list[str], label: str) -> bool:
+    """A column called `unit` may hold volts and not boards, and a board may be called A."""
+    units = [cell for cell in cells if cell and (parse_unit(cell) or (1, ""))[1]]
+    mostly = 2 * len(units) >= sum(map(bool, cells)) and set(units) != {"A"}
+    return label in ("units", "uom") or (bool(units) and mostly)
 
 
 def _by_reading(sheet: Sheet, features: Features, start: int, named: int, stem: str) -> Readings:
@@ -150,22 +167,26 @@ def _by_reading(sheet: Sheet, features: Features, start: int, named: int, stem: 
             f"{sheet.place(wrong)}: has {len(wrong.cells)} cells, and the header has {len(header)}."
         )
 
-    # A column called "unit" may hold volts and not boards.
-    measures = [
-        i
-        for i in range(width)
-        if all((parse_unit(row.text(i)) or (1, ""))[1] == features[x].unit for row, x in used)
-    ]
-    measure = next((i for i in measures if i > named), None)
+    filled = [i for i in range(width) if i != named and any(row.text(i) for row in rows)]
+    measure = next(
+        (i for i in filled if _holds_units([x.text(i) for x in rows], [*lowered, *[""] * width][i])), None
+    )
     board = _board_column(["" if i == measure else text for i, text in enumerate(header)])
-    value = next((lowered.index(name) for name in _VALUE if name in lowered), None)
-    others = [i for i in range(named + 1, width) if i != measure and any(row.text(i) for row in rows)]
-    columns = others if value is None else [value]
-    if value is None and len(columns) > 1 and not all(i < len(header) and header[i] for i in columns):
+    board = named - 1 if not header and named and named - 1 != measure else board
+    valued = [i for i, name in enumerate(lowered) if name in _VALUE]
+    value = valued[0] if valued else None
+    columns = valued or [i for i in filled if i > named and i not in (measure, board)]
+    names_boards = not valued and board is None and all(i < len(header) and header[i] for i in columns)
+    if len(columns) > 1 and not names_boards:
         raise InputError(
-            f"{sheet.place(rows[0])}: has several values, and no header that names their boards."
+            f'{sheet.place(rows[0])}: has several values. Head the one to be read "value", and no other.'
         )
-    board = named - 1 if not header and named else board
+    if spare := [
+        header[i] or f"column {i + 1}"
+        for i in filled
+        if i < len(header) and i not in (measure, board, *columns)
+    ]:
+        warn(f"{sheet.name}: not used: {listing(spare)}.")
     sheet.settle_decimal([row for row, _ in used], columns)
 
     boards: dict[str, list[float]] = {}
@@ -176,7 +197,7 @@ def _by_reading(sheet: Sheet, features: Features, start: int, named: int, stem: 
                 name = header[column]
             elif board is not None:
                 name = from_text(row.text(board)) or name  # A merged cell names the rows under it too.
-            unit = row.text(measure) if measure else split_label(row.text(named))[1]
+            unit = (row.text(measure) if measure is not None else "") or split_label(row.text(named))[1]
             unit = unit or units.get(column, "")
             number = sheet.number(
                 row, column, features[feature].unit, _scale(sheet, row, unit, features, feature)

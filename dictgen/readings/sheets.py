@@ -52,7 +52,7 @@ class Sheet:
             for i in columns
             if i < len(row.cells) and isinstance(x := row.cells[i], str)
         ]
-        if self.decimal or not any("," in text for _, text in cells):
+        if self.decimal or (self.separator != ";" and not any("," in text for _, text in cells)):
             self.decimal = self.decimal or "."
             return
         shown: dict[str, tuple[Row, str]] = {}
@@ -67,13 +67,14 @@ class Sheet:
         if "." in shown and "," in shown:
             (row, comma), point = shown[","], shown["."][1]
             raise InputError(f'{self.place(row)}: "{comma}" has a decimal comma, but "{point}" has a point.')
-        if not {".", ","} & set(shown) and ",?" in shown and (self.separator != ";" or ".?" in shown):
-            row, text = shown[",?"]
+        # Semicolons between cells go with decimal commas, so there it is the point that is in doubt.
+        if not {".", ","} & set(shown) and (doubtful := shown.get(".?" if self.separator == ";" else ",?")):
+            row, text = doubtful
             raise InputError(
-                f'{self.place(row)}: the comma in "{text}" may be a decimal mark or group thousands. '
+                f'{self.place(row)}: "{text}" may have a decimal mark, or group thousands. '
                 "Say which with --decimal comma or --decimal point."
             )
-        self.decimal = "." if "." in shown or not shown else ","
+        self.decimal = "," if "," in shown or (",?" in shown and "." not in shown) else "."
 
     def number(self, row: Row, column: int, unit: str, scale: float = 1.0) -> float:
         """A cell in `unit`. NaN if it is empty."""

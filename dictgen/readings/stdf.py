@@ -10,8 +10,8 @@ from dictgen.plan.features import Features
 from dictgen.readings.cells import convert, number_in, parse_unit
 from dictgen.readings.table import Readings, match_columns
 
-_NO_RESULT = 0b0011_1110
-"""TEST_FLG: not valid, unreliable, timed out, not executed or aborted."""
+_NO_RESULT = {"TEST_FLG": 0b0011_1111, "PARM_FLG": 0b0000_0111}
+"""Flags by which a result is not to be used: an alarm, a timeout, a scale error and the like."""
 
 
 def is_stdf(data: bytes) -> bool:
@@ -37,8 +37,10 @@ class _Parts:
         else:
             number, given = fields["TEST_NUM"], [(fields[key] or "").strip() for key in ("TEST_TXT", "UNITS")]
             name, unit = self.tests.setdefault(number, (given[0] or f"test {number}", given[1]))
-            if site in self.open and fields["RESULT"] is not None and not fields["TEST_FLG"] & _NO_RESULT:
-                self.open[site][given[0] or name, given[1] or unit] = fields["RESULT"]
+            name, unit = self.tests[number] = given[0] or name, given[1] or unit
+            flagged = any((fields[key] or 0) & bits for key, bits in _NO_RESULT.items())
+            if site in self.open and fields["RESULT"] is not None and not flagged:
+                self.open[site][name, unit] = fields["RESULT"]
 
 
 def read_stdf(data: bytes, features: Features, name: str) -> Readings:

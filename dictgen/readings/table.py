@@ -11,7 +11,7 @@ import numpy as np
 from dictgen.arrays import Floats
 from dictgen.errors import InputError, did_you_mean, listing, warn
 from dictgen.plan.features import Features
-from dictgen.readings.cells import cell_number
+from dictgen.readings.cells import cell_number, number_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,6 +86,8 @@ def from_frame(features: Features, frame: "pd.DataFrame", place: str = "the read
         cells = frame.iloc[:, column]
         if cells.dtype.kind in "fiu":
             values[:, feature] = cells.to_numpy(float, na_value=np.nan)
+            for row in np.flatnonzero(np.abs(values[:, feature]) > 1e37):
+                values[row, feature] = number_in(values[row, feature], features[feature].unit)
         else:
             values[:, feature] = [
                 np.nan

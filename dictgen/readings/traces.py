@@ -16,7 +16,13 @@ from dictgen.plan.settings import Test
 _ROUNDING = 1e-6
 """A point this near the end of a sweep, relative to its span, is at the end."""
 _COARSE = 0.25
-"""Interpolating between frequencies whose logarithms are further apart than this gets a warning."""
+"""Interpolating over more than this, in log frequency or as a share of the test's time, gets a warning."""
+_ANONYMOUS = re.compile(
+    r"((channel|chan|ch|c|trace|math)[ _]?)?\d+\s?v?|(channel|ch) ?[a-d]|[vy]"
+    r"|response|signal|v?[ _]?out(put)?|volt(s|age)?",
+    re.I,
+)
+"""A channel's name that does not place its probe anywhere else than at the output."""
 
 
 @dataclass
@@ -27,6 +33,7 @@ class Channel:
     phase: Floats | None = None
     is_ratio: bool = False
     """Whether it is relative to the stimulus."""
+    in_amps: bool = False
 
 
 @dataclass(frozen=True)
@@ -74,7 +81,8 @@ def sample_trace(trace: Trace, features: Features, hints: Hints, name: str, stem
         if not len(axis) or not axis[0] - slack <= point <= axis[-1] + slack:
             outside.append(feature.name)
             continue
-        coarse += [feature.name] * bool(trace.analysis == "ac" and np.abs(axis - point).min() > _COARSE / 2)
+        widest = _COARSE if trace.analysis == "ac" else _COARSE * max(feature.test.points)
+        coarse += [feature.name] * bool(np.abs(axis - point).min() > widest / 2)
         with np.errstate(invalid="ignore"):
             value = np.interp(point, axis, np.unwrap(samples, period=360) if is_phase else samples)
         if channel.is_ratio:
@@ -155,7 +163,7 @@ def _assign(signals: list[Probe], trace: Trace, hints: Hints, name: str) -> dict
         )
         if wanted is not None:
             found = [x for x in labels if _plain(x) == _plain(wanted)] or [
-                x for x in labels if _plain(wanted).startswith(_plain(x))
+                x for x in labels if re.match(rf"{re.escape(_plain(x))}(?!\d)", _plain(wanted))
             ][:1]
             if not found:
                 raise InputError(f'{name}: has no channel "{wanted}". It has: {listing(labels)}.')
@@ -163,7 +171,7 @@ def _assign(signals: list[Probe], trace: Trace, hints: Hints, name: str) -> dict
             found = [x for x in labels if named_signal(x) == signal or x.lower() == _spelled(signal)]
         if found:
             assigned[signal] = found[0]
-    if not assigned and len(signals) == len(labels) == 1 and named_signal(labels[0]) is None:
+    if not assigned and len(signals) == len(labels) == 1 and _ANONYMOUS.fullmatch(labels[0]):
         assigned = {signals[0]: labels[0]}
     if not assigned:
         raise InputError(
@@ -171,6 +179,11 @@ def _assign(signals: list[Probe], trace: Trace, hints: Hints, name: str) -> dict
             f"{listing(map(_spelled, signals))}. "
             f'Say which is which, as in --channel "{_spelled(signals[0])}={labels[-1]}".'
         )
+    for signal, label in assigned.items():
+        if list(assigned.values()).count(label) > 1:
+            raise InputError(f'{name}: channel "{label}" is given to two probes.')
+        if trace.channels[label].in_amps and signal.kind != "i":
+            raise InputError(f'{name}: channel "{label}" is in amps, and v({_spelled(signal)}) is in volts.')
     if unused := [label for label in labels if label not in assigned.values()]:
         warn(f"{name}: not used, since no probe goes with them: {listing(unused)}.")
     return assigned

@@ -15,6 +15,8 @@ from dictgen.sbt.density import Density
 SURENESS = 0.9
 UNKNOWN_SHARE = 0.25
 """Of the misses that are allowed, this share may be spent on calling a listed fault unknown."""
+MOST_MISFIT = 5
+"""However badly some held-out boards fit, nothing explains a board at this many times a plausible misfit."""
 LEAST_STANDING = 1e-4
 STANDING_PER_MISS = 7
 """However well the held-out boards go, a part stays a suspect from this many times the miss rate on.
@@ -98,14 +100,18 @@ def calibrate(density: Density, read: Mask, rates: Rates) -> Thresholds:
     misfit = misfit[caught]
     allowed = allowed_errors(boards, 1 - rates.confidence)
     limit = max(plausible, _exceeded_by(misfit, weights, UNKNOWN_SHARE * allowed, default=math.inf))
+    limit = min(limit, MOST_MISFIT * plausible)
     known = misfit <= limit
-    cut = -_exceeded_by(-standing[known], weights[known], allowed - weights[~known].sum(), default=0.0)
+    unknown = float(weights[~known].sum())
+    cut = -_exceeded_by(-standing[known], weights[known], allowed - unknown, default=0.0)
     return found._replace(
-        misfit=limit * (1 if allowed > 0 else 3),
+        misfit=limit,
         standing=min(
             max(cut, LEAST_STANDING * (allowed < 0)), STANDING_PER_MISS * (1 - rates.confidence), 0.3
         ),
-        confidence=min(rates.confidence, 1 - _least_rate(boards)),
+        confidence=min(
+            rates.confidence, 1 - _least_rate(boards) - unknown / max(boards, 1) * (unknown > allowed)
+        ),
     )
 
 

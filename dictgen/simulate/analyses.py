@@ -5,22 +5,38 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dictgen.netlist import fields
+from dictgen.netlist.circuit import Netlist
 from dictgen.plan.settings import Test
 from dictgen.simulate.jobs import Run
 
-TRANSIENT_STEPS = 2000
+TRANSIENT_STEPS, MOST_STEPS = 2000, 1_000_000
+STEPS_TO_FIRST_POINT, STEPS_PER_PERIOD = 20, 100
 POINTS_PER_ANALYSIS = 15
 """Starting an analysis costs about as much as this many more frequencies in a sweep."""
 
 
-def runs_for(test: Test) -> list[Run]:
+def runs_for(netlist: Netlist, test: Test) -> list[Run]:
     if test.analysis == "op":
         return [Run("op")]
     if test.analysis == "ac":
         return cover(test.points)
     stop = max(test.points)
-    step = test.step or stop / TRANSIENT_STEPS
-    return [Run(f"tran {step!r} {stop + step!r} 0 {step!r}")]
+    spans = [min(x for x in test.points if x) / STEPS_TO_FIRST_POINT, stop / TRANSIENT_STEPS]
+    spans += [period / STEPS_PER_PERIOD for period in _periods(netlist, test)]
+    step = test.step or max(min(spans), stop / MOST_STEPS)
+    return [Run(f"tran {step!r} {stop + step!r} 0 {step!r}" + " uic" * bool(test.uic))]
+
+
+def _periods(netlist: Netlist, test: Test) -> Iterator[float]:
+    """Of the sine waves. ngspice finds the corners of a pulse for itself."""
+    waves = {name.lower(): source.wave for name, source in test.sources.items()}
+    for part in netlist.parts:
+        words = fields.words(
+            waves.get(part.name.lower()) or (part.element.drive.wave if part.element.drive else "")
+        )
+        if words[:1] in (["sin"], ["sffm"]) and len(words) > 3 and (hertz := part.number(words[3])):
+            yield 1 / abs(hertz)
 
 
 def cover(frequencies: list[float]) -> list[Run]:

@@ -104,7 +104,7 @@ class Bench:
         self.levels: dict[str, float] = {}
         """By test, the largest probed value on the nominal board."""
         self._prepared: dict[tuple[str, tuple[str, ...]], tuple[Deck, Job]] = {}
-        self._runs = {test.name: runs_for(test) for test in self.tests}
+        self._runs = {test.name: runs_for(plan.netlist, test) for test in self.tests}
         self._aids: dict[str, tuple[Aid, ...]] = dict.fromkeys(self._runs, AIDS)
         self._nodesets: dict[str, list[str]] = {}
         decks = [Deck(plan, test) for test in self.tests]

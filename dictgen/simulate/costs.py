@@ -12,7 +12,7 @@ def ngspice_board(deck: Deck) -> float:
     netlist = deck.plan.netlist
     analyses = sum(
         40 + netlist.size * (2 if netlist.is_linear else 6) + (max(run.picks) + 1) * (3 + 0.2 * netlist.size)
-        for run in runs_for(deck.test)
+        for run in runs_for(netlist, deck.test)
     )
     return analyses + 6 * len(deck.knobs)
 
