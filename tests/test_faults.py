@@ -207,7 +207,11 @@ def test_maikowskis_table():
 @pytest.mark.parametrize(
     ("source", "keys", "volts"),
     [
-        ("pulse(0 1 0)", 'at = ["1m", "20"]', 0.632),  # One time constant, however long the test goes on.
+        (
+            "pulse(0 1 0 0 0 99)",
+            'at = ["1m", "20"]',
+            0.632,
+        ),  # One time constant, however long the test goes on.
         ("sin(0 628.3 100k)", 'at = ["10.005m"]', 1.0),  # Far above the corner, the RC integrates.
         ("1", 'at = ["1m"]\nuic = true', 0.632),
     ],

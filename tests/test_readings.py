@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import dictgen
 
 BENCH = sorted((FIXTURES / "bench").iterdir())
-RC = "t\nV1 in 0 dc 1 ac 0.1 pulse(0 1 0 1n)\nR1 in out 1k\nC1 out 0 1u"
+RC = "t\nV1 in 0 dc 1 ac 0.1 pulse(0 1 0 1n 1n 1 2)\nR1 in out 1k\nC1 out 0 1u"
 NAN = float("nan")
 
 

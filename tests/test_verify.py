@@ -126,7 +126,7 @@ def test_a_transient_test(write_plan):
     at = ["1m", "2m", "9m"]
     step = "20u"
     """
-    plan = write_plan("t\nV1 in 0 pulse(0 10 0 1n)\nR1 in out 2k\nR2 out 0 2k\nC1 out 0 1u", tests)
+    plan = write_plan("t\nV1 in 0 pulse(0 10 0 1n 1n 1 2)\nR1 in out 2k\nR2 out 0 2k\nC1 out 0 1u", tests)
     # With 3 uF, 5 V is reached with a time constant of 3 ms.
     answer = dictgen.verify(
         plan, {"step:v(out)@1m": 1.4173, "step:v(out)@2m": 2.4329, "step:v(out)@9m": 4.7511}
